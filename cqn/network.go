@@ -1,0 +1,138 @@
+package cqn
+
+import "fmt"
+
+// Limits on a Network. Answers are kept for every class at every station, which is what maxCells bounds.
+const (
+	maxStations   = 1_000_000
+	maxClasses    = 1_000
+	maxCells      = 4_000_000
+	maxClassHops  = 50_000_000
+	maxPopulation = 100_000_000
+	maxNameBytes  = 256
+)
+
+// Network describes a queueing network. It is plain data: fill it in, or read it with package netfile.
+type Network struct {
+	Classes  []Class
+	Stations []Station
+	// Routing serves every class, wherever the class has no row of its own.
+	Routing Routing
+}
+
+// Routing says where a job goes after service, by the name of the station that it leaves.
+type Routing map[string]Split
+
+// Split gives a probability to each of some stations, by name. The probabilities sum to 1.
+type Split map[string]float64
+
+// Exit stands in a Split for leaving the network. Only jobs of open classes may take it.
+const Exit = ""
+
+// Class is a kind of job: open if it has an ArrivalRate, otherwise closed. A job never changes class.
+type Class struct {
+	Name string
+	// Population is the number of jobs of a closed class.
+	Population int
+	// ArrivalRate is the rate of an open class's Poisson arrivals.
+	ArrivalRate float64
+	// Start is where the jobs of an open class enter, or how those of a closed class are spread at time 0.
+	Start Split
+	// Routing replaces rows of the network's routing for this class.
+	Routing Routing
+}
+
+// Open reports whether the class's jobs arrive from outside and leave again.
+func (c *Class) Open() bool { return c.ArrivalRate > 0 }
+
+// Discipline is the way in which a station shares its servers among the jobs present.
+type Discipline uint8
+
+// The disciplines.
+const (
+	// FCFS serves jobs in order of arrival, one to a server.
+	FCFS Discipline = iota
+	// Delay has a server for every job.
+	Delay
+	// ProcessorSharing shares the servers equally among all jobs; no job gets more than one.
+	ProcessorSharing
+	// LoadDependent shares equally among all jobs a total speed that depends on their number.
+	LoadDependent
+)
+
+// String returns the discipline's keyword in network files.
+func (d Discipline) String() string {
+	if d > LoadDependent {
+		return fmt.Sprintf("Discipline(%d)", uint8(d))
+	}
+	return [...]string{"fcfs", "delay", "ps", "load-dependent"}[d]
+}
+
+// Station is a place where jobs wait and are served.
+type Station struct {
+	Name       string
+	Discipline Discipline
+	// Servers applies to FCFS and ProcessorSharing. Zero means one.
+	Servers int
+	// Capacity is the most jobs that the station holds, those in service included. Zero means no limit.
+	// A job that finds the station full is dropped. If its class is open it leaves the network. If its class is
+	// closed it skips the station: it goes on at once by the station's routing, as if it had been served.
+	Capacity int
+	// Speeds[n-1] is the total speed of a LoadDependent station with n jobs. The last holds for any more.
+	Speeds []float64
+	// Service is the work that a visit brings, as time at speed 1. It may be left out if ClassService covers
+	// every class that comes here.
+	Service Service
+	// ClassService replaces Service for the classes that it names.
+	ClassService map[string]Service
+}
+
+// Speed returns the work that the station does per unit of time while it holds the given number of jobs.
+func (s *Station) Speed(jobs int) float64 {
+	switch {
+	case jobs == 0 || s.Discipline == Delay:
+		return float64(jobs)
+	case s.Discipline == LoadDependent:
+		return s.Speeds[min(jobs, len(s.Speeds))-1]
+	default:
+		return float64(min(jobs, max(s.Servers, 1)))
+	}
+}
+
+// Validate returns a *NetworkError for the first mistake in the network, or nil.
+func (n *Network) Validate() error {
+	_, err := n.Resolve()
+	return err
+}
+
+// NetworkError is a mistake in a Network.
+type NetworkError struct {
+	// Path leads to the mistake by the keys and list indexes of a network file, as in stations, 3, service, mean.
+	Path []string
+	// Cause says what is wrong, and names the station or class.
+	Cause string
+}
+
+func (e *NetworkError) Error() string { return e.Cause }
+
+// place is a part of a network that a mistake can be in.
+type place struct {
+	label string
+	path  []string
+}
+
+func (n *Network) stationPlace(i int) place {
+	return place{fmt.Sprintf("station %.80q", n.Stations[i].Name), []string{"stations", fmt.Sprint(i)}}
+}
+
+func (n *Network) classPlace(c int) place {
+	return place{fmt.Sprintf("class %.80q", n.Classes[c].Name), []string{"classes", fmt.Sprint(c)}}
+}
+
+func (p place) at(keys ...string) place {
+	return place{p.label, append(p.path[:len(p.path):len(p.path)], keys...)}
+}
+
+func (p place) errorf(format string, args ...any) error {
+	return &NetworkError{Path: p.path, Cause: p.label + ": " + fmt.Sprintf(format, args...)}
+}
