@@ -1,0 +1,77 @@
+package kernel
+
+import (
+	"fmt"
+	"math/bits"
+)
+
+// A Rand is a random number generator that is a plain 8-byte value. In an LP's state it is saved and rolled back
+// like any field. In a message it gives a job draws of its own, which do not depend on the order in which an LP
+// sees its jobs: that is what a lookback procedure needs. A copy repeats the draws of the original.
+//
+// Every method gives the same bits on every architecture, with or without fused multiply-add, and panics on a
+// parameter outside its range. The generator is SplitMix64 (Steele, Lea and Flood, "Fast Splittable Pseudorandom
+// Number Generators"), with period 2^64. It is not for cryptography. The zero value is a valid generator.
+type Rand struct{ state uint64 }
+
+// goldenGamma is 2^64 divided by the golden ratio, made odd.
+const goldenGamma = 0x9e3779b97f4a7c15
+
+// NewRand returns the generator numbered stream among those of seed. Streams of one seed are spread evenly over the
+// period: among a million consecutive ones, none runs into another within 2^42 draws.
+func NewRand(seed, stream uint64) Rand {
+	// Stream s starts s*goldenGamma draws in. No other step keeps its multiples further apart.
+	origin := Rand{seed}
+	return Rand{origin.Uint64() + stream*goldenGamma*goldenGamma}
+}
+
+// Split returns a new generator, and advances r by one draw. It starts at a random point of the period,
+// so prefer NewRand where the streams can be numbered.
+func (r *Rand) Split() Rand { return Rand{r.Uint64()} }
+
+// Uint64 returns 64 random bits.
+func (r *Rand) Uint64() uint64 {
+	r.state += goldenGamma
+	z := r.state
+	z = (z ^ z>>30) * 0xbf58476d1ce4e5b9
+	z = (z ^ z>>27) * 0x94d049bb133111eb
+	return z ^ z>>31
+}
+
+// Float64 returns a uniform number in [0, 1).
+func (r *Rand) Float64() float64 { return float64(float64(int64(r.Uint64()>>11)) * 0x1p-53) }
+
+// open returns a uniform number in (0, 1), whose logarithm is finite and negative.
+func (r *Rand) open() float64 { return float64(float64(int64(r.Uint64()>>11|1)) * 0x1p-53) }
+
+// IntN returns a uniform integer in [0, n), without bias. It needs n > 0.
+func (r *Rand) IntN(n int) int {
+	if n <= 0 {
+		panic(badParameter{"IntN", "n > 0", float64(n)})
+	}
+	// Lemire, "Fast Random Integer Generation in an Interval".
+	bound := uint64(n)
+	for {
+		if hi, lo := bits.Mul64(r.Uint64(), bound); lo >= bound || lo >= -bound%bound {
+			return int(hi)
+		}
+	}
+}
+
+// Bernoulli returns true with probability p. It needs 0 <= p <= 1.
+func (r *Rand) Bernoulli(p float64) bool {
+	if !(p >= 0 && p <= 1) {
+		panic(badParameter{"Bernoulli", "0 <= p <= 1", p})
+	}
+	return r.Float64() < p
+}
+
+// A badParameter is the panic of a sampler. Formatting it late keeps the samplers small.
+type badParameter struct {
+	method, need string
+	got          float64
+}
+
+func (e badParameter) Error() string {
+	return fmt.Sprintf("Rand.%s needs %s, got %v", e.method, e.need, e.got)
+}

@@ -1,0 +1,176 @@
+package statesave
+
+import (
+	"iter"
+	"reflect"
+	"slices"
+	"unsafe"
+
+	"github.com/hindsight-pdes/hindsight/internal/layout"
+	"github.com/hindsight-pdes/hindsight/internal/state"
+)
+
+// A Map is a hash table whose iteration order depends on its contents alone.
+// The zero value is empty and ready to use.
+//
+// Two keys are the same if their fields have the same bits. For floats that differs from ==:
+// -0 and +0 are two keys, and a NaN can be found again.
+type Map[K comparable, V any] struct {
+	_     [0]table[K, V]
+	buf   state.Buffer // probed linearly; its length is zero or a power of two, and a quarter or more is vacant
+	count uint32
+	keys  *layout.Layout
+}
+
+type entry[K comparable, V any] struct {
+	value V
+	key   K
+	hash  uint32 // zero if the slot is vacant
+}
+
+const firstTableSize = 8
+
+// Len returns the number of keys.
+func (m *Map[K, V]) Len() int { return int(m.count) }
+
+// Get returns the value of key and whether it is present.
+func (m *Map[K, V]) Get(key K) (value V, ok bool) {
+	if m.buf.Len == 0 {
+		return value, false
+	}
+	i, _, ok := m.find(key)
+	if !ok {
+		return value, false
+	}
+	return m.at(i).value, true
+}
+
+// Set gives key the value.
+func (m *Map[K, V]) Set(key K, value V) {
+	if m.buf.Len == 0 {
+		m.rehash(firstTableSize)
+	}
+	i, hash, ok := m.find(key)
+	if !ok {
+		if m.count >= m.buf.Len/4*3 {
+			m.rehash(2 * int(m.buf.Len))
+			i = m.vacancy(hash)
+		}
+		m.count++
+	}
+	set(&m.buf, i, entry[K, V]{value, key, hash})
+}
+
+// Delete removes key, if it is present.
+func (m *Map[K, V]) Delete(key K) {
+	if m.buf.Len == 0 {
+		return
+	}
+	hole, _, ok := m.find(key)
+	if !ok {
+		return
+	}
+	// Pull back each later entry whose probe passes the hole, so that no tombstone is needed.
+	mask := m.buf.Len - 1
+	for i := (hole + 1) & mask; m.at(i).hash != 0; i = (i + 1) & mask {
+		if e := m.at(i); (i-e.hash)&mask >= (i-hole)&mask {
+			set(&m.buf, hole, *e)
+			hole = i
+		}
+	}
+	set(&m.buf, hole, entry[K, V]{})
+	m.count--
+}
+
+// Clear removes every key and keeps the memory.
+func (m *Map[K, V]) Clear() {
+	resize[entry[K, V]](&m.buf, 0)
+	m.count = 0
+}
+
+// All yields the keys in rising order, field by field, each with its value. A key that is deleted on the way is
+// skipped, and one that is added is not visited. Each pass sorts a copy of the keys, and so allocates.
+func (m *Map[K, V]) All() iter.Seq2[K, V] {
+	return func(yield func(K, V) bool) {
+		keys := make([]K, 0, m.count)
+		for i := range m.buf.Len {
+			if e := m.at(i); e.hash != 0 {
+				keys = append(keys, e.key)
+			}
+		}
+		slices.SortFunc(keys, func(a, b K) int { return m.keys.Compare(unsafe.Pointer(&a), unsafe.Pointer(&b)) })
+		for _, key := range keys {
+			if value, ok := m.Get(key); ok && !yield(key, value) {
+				return
+			}
+		}
+	}
+}
+
+func (m *Map[K, V]) at(i uint32) *entry[K, V] { return slot[entry[K, V]](&m.buf, i) }
+
+// find returns the slot that holds key, or else the one where it belongs. The table must have slots.
+func (m *Map[K, V]) find(key K) (i, hash uint32, ok bool) {
+	hash = uint32(m.keys.Hash(0, unsafe.Pointer(&key))) | 1<<31
+	mask := m.buf.Len - 1
+	for i = hash & mask; ; i = (i + 1) & mask {
+		e := m.at(i)
+		if e.hash == 0 {
+			return i, hash, false
+		}
+		if e.hash == hash && m.keys.Compare(unsafe.Pointer(&e.key), unsafe.Pointer(&key)) == 0 {
+			return i, hash, true
+		}
+	}
+}
+
+func (m *Map[K, V]) vacancy(hash uint32) uint32 {
+	mask := m.buf.Len - 1
+	i := hash & mask
+	for m.at(i).hash != 0 {
+		i = (i + 1) & mask
+	}
+	return i
+}
+
+// rehash moves the entries to a table of the given size.
+func (m *Map[K, V]) rehash(size int) {
+	if m.keys == nil {
+		m.keys = layoutOf[K]()
+	}
+	// The old table is parked behind the new one while that fills, so a rehash that a rollback
+	// or Clear makes the map repeat does not allocate again.
+	old, elemSize := m.buf.Len, sizeOf[entry[K, V]]()
+	m.buf.Reserve(size+int(old), reflect.TypeFor[entry[K, V]]())
+	m.buf.Log(0, old, elemSize)
+	for i := range old {
+		*m.at(uint32(size) + i) = *m.at(i)
+	}
+	m.buf.Len = uint32(size)
+	m.buf.Zero(0, m.buf.Len, elemSize)
+	for i := range old {
+		if e := m.at(m.buf.Len + i); e.hash != 0 {
+			*m.at(m.vacancy(e.hash)) = *e
+		}
+	}
+}
+
+// table is the state.Container of a Map.
+type table[K comparable, V any] struct{}
+
+func (table[K, V]) Types() (key, value, elem reflect.Type) {
+	return reflect.TypeFor[K](), reflect.TypeFor[V](), reflect.TypeFor[entry[K, V]]()
+}
+
+func (table[K, V]) Len(c unsafe.Pointer) int { return (*Map[K, V])(c).Len() }
+
+func (table[K, V]) Clear(c unsafe.Pointer) { (*Map[K, V])(c).Clear() }
+
+func (table[K, V]) Add(c, key, value unsafe.Pointer) { (*Map[K, V])(c).Set(*(*K)(key), *(*V)(value)) }
+
+func (table[K, V]) Each(c unsafe.Pointer, visit func(key, value unsafe.Pointer)) {
+	var e entry[K, V]
+	for e.key, e.value = range (*Map[K, V])(c).All() {
+		visit(unsafe.Pointer(&e.key), unsafe.Pointer(&e.value))
+	}
+}
