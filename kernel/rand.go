@@ -50,9 +50,8 @@ func (r *Rand) IntN(n int) int {
 		panic(badParameter{"IntN", "n > 0", float64(n)})
 	}
 	// Lemire, "Fast Random Integer Generation in an Interval".
-	bound := uint64(n)
 	for {
-		if hi, lo := bits.Mul64(r.Uint64(), bound); lo >= bound || lo >= -bound%bound {
+		if hi, lo := bits.Mul64(r.Uint64(), uint64(n)); lo >= uint64(n) || lo >= uint64(-n)%uint64(n) {
 			return int(hi)
 		}
 	}

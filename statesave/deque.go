@@ -20,7 +20,7 @@ func (d *Deque[T]) Len() int { return int(d.buf.Len) }
 // At returns element i. It panics if i is out of range.
 func (d *Deque[T]) At(i int) T {
 	d.check(i)
-	return *(*T)(d.buf.Slot(uint32(i), unsafe.Sizeof(*(*T)(nil))))
+	return *slot[T](&d.buf, uint32(i))
 }
 
 // Set replaces element i. It panics if i is out of range.
@@ -40,7 +40,7 @@ func (d *Deque[T]) Front() T {
 	if d.buf.Len == 0 {
 		panic("statesave: Front of an empty Deque")
 	}
-	return *(*T)(d.buf.Slot(0, unsafe.Sizeof(*(*T)(nil))))
+	return *slot[T](&d.buf, 0)
 }
 
 // Back returns the last element. It panics if the deque is empty.
@@ -48,7 +48,7 @@ func (d *Deque[T]) Back() T {
 	if d.buf.Len == 0 {
 		panic("statesave: Back of an empty Deque")
 	}
-	return *(*T)(d.buf.Slot(d.buf.Len-1, unsafe.Sizeof(*(*T)(nil))))
+	return *slot[T](&d.buf, d.buf.Len-1)
 }
 
 // PushBack adds v at the back.
@@ -66,14 +66,24 @@ func (d *Deque[T]) PushFront(v T) {
 
 // PopFront removes and returns the first element. It panics if the deque is empty.
 func (d *Deque[T]) PopFront() T {
-	if d.buf.Len == 0 {
+	return *(*T)(popFront(&d.buf, unsafe.Sizeof(*(*T)(nil)), logFront))
+}
+
+// popFront removes the first element and returns its slot.
+func popFront(b *state.Buffer, size uintptr, logFront func(*state.Buffer, uintptr)) unsafe.Pointer {
+	if b.Len == 0 || b.Journal != nil && b.Journal.LP != nil {
+		logFront(b, size)
+	}
+	b.Len--
+	b.Head++
+	return unsafe.Add(b.Data, uintptr((b.Head-1)&(b.Cap-1))*size)
+}
+
+func logFront(b *state.Buffer, size uintptr) {
+	if b.Len == 0 {
 		panic("statesave: PopFront of an empty Deque")
 	}
-	d.buf.Log(0, 1, sizeOf[T]())
-	p := slot[T](&d.buf, 0)
-	d.buf.Head++
-	d.buf.Len--
-	return *p
+	save(b, 0, 1, size)
 }
 
 // PopBack removes and returns the last element. It panics if the deque is empty.
@@ -93,11 +103,11 @@ func (d *Deque[T]) Insert(i int, v T) {
 	}
 	at := uint32(i)
 	if at < b.Len-at {
-		b.Log(0, at, sizeOf[T]())
+		save(b, 0, at, sizeOf[T]())
 		d.PushFront(v)
 		d.shiftDown(0, at)
 	} else {
-		b.Log(at, b.Len-at, sizeOf[T]())
+		save(b, at, b.Len-at, sizeOf[T]())
 		d.PushBack(v)
 		d.shiftUp(at, b.Len-1)
 	}
@@ -109,11 +119,11 @@ func (d *Deque[T]) Insert(i int, v T) {
 func (d *Deque[T]) Remove(i int) T {
 	v, b, at := d.At(i), &d.buf, uint32(i)
 	if at < b.Len-at {
-		b.Log(0, at+1, sizeOf[T]())
+		save(b, 0, at+1, sizeOf[T]())
 		d.shiftUp(0, at)
 		b.Head++
 	} else {
-		b.Log(at, b.Len-at, sizeOf[T]())
+		save(b, at, b.Len-at, sizeOf[T]())
 		d.shiftDown(at, b.Len-1)
 	}
 	b.Len--

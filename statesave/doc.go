@@ -23,6 +23,6 @@
 // What a container returns depends on its contents alone, never on how they came about, so a lookback procedure that
 // makes the same changes in another order leaves the same state.
 //
-// A container holds up to 2^30 elements (a Map, 3 x 2^27 keys) and never gives memory back. It works outside a
+// A container holds up to 2^30 elements (a Map, three quarters of that) and never gives memory back. It works outside a
 // simulation too. It is safe for concurrent reading, but not for concurrent change.
 package statesave

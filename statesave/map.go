@@ -48,12 +48,12 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 // Set gives key the value.
 func (m *Map[K, V]) Set(key K, value V) {
 	if m.buf.Len == 0 {
-		m.rehash(firstTableSize)
+		m.double()
 	}
 	i, hash, ok := m.find(key)
 	if !ok {
 		if m.count >= m.buf.Len/4*3 {
-			m.rehash(2 * int(m.buf.Len))
+			m.double()
 			i = m.vacancy(hash)
 		}
 		m.count++
@@ -133,24 +133,20 @@ func (m *Map[K, V]) vacancy(hash uint32) uint32 {
 	return i
 }
 
-// rehash moves the entries to a table of the given size.
-func (m *Map[K, V]) rehash(size int) {
+// double doubles the table in place, so that filling it again after a rollback or Clear does not allocate.
+func (m *Map[K, V]) double() {
 	if m.keys == nil {
 		m.keys = layoutOf[K]()
 	}
-	// The old table is parked behind the new one while that fills, so a rehash that a rollback
-	// or Clear makes the map repeat does not allocate again.
-	old, elemSize := m.buf.Len, sizeOf[entry[K, V]]()
-	m.buf.Reserve(size+int(old), reflect.TypeFor[entry[K, V]]())
-	m.buf.Log(0, old, elemSize)
-	for i := range old {
-		*m.at(uint32(size) + i) = *m.at(i)
-	}
-	m.buf.Len = uint32(size)
-	m.buf.Zero(0, m.buf.Len, elemSize)
-	for i := range old {
-		if e := m.at(m.buf.Len + i); e.hash != 0 {
-			*m.at(m.vacancy(e.hash)) = *e
+	old := m.buf.Len
+	save(&m.buf, 0, old, sizeOf[entry[K, V]]())
+	resize[entry[K, V]](&m.buf, max(firstTableSize, 2*int(old)))
+	// Entries that had wrapped to the start may land just past the old end, behind others that
+	// then move away. So the pass goes on to the first vacancy there.
+	for i := uint32(0); i < old || m.at(i).hash != 0; i++ {
+		if e := *m.at(i); e.hash != 0 {
+			m.at(i).hash = 0
+			*m.at(m.vacancy(e.hash)) = e
 		}
 	}
 }

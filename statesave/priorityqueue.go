@@ -42,7 +42,7 @@ func (q *PriorityQueue[T]) Push(v T) {
 		if !q.before(&v, slot[T](b, parent)) {
 			break
 		}
-		b.Log(parent, 1, sizeOf[T]())
+		save(b, parent, 1, sizeOf[T]())
 		*slot[T](b, i) = *slot[T](b, parent)
 		i = parent
 	}

@@ -25,28 +25,35 @@ func push(b *state.Buffer, size uintptr, elem any, grow func(*state.Buffer, any)
 // grow makes room for one more element, of the type that elem points to.
 func grow(b *state.Buffer, elem any) { b.Reserve(int(b.Len)+1, reflect.TypeOf(elem).Elem()) }
 
+// address and save are not generic so that the Buffer methods inline. Generic code is compiled in the model's
+// package, which sees the bodies of another package's functions only if this one has inlined them.
+
+func address(b *state.Buffer, i uint32, size uintptr) unsafe.Pointer { return b.Slot(i, size) }
+
+func save(b *state.Buffer, i, n uint32, size uintptr) { b.Log(i, n, size) }
+
 func sizeOf[T any]() uintptr { return unsafe.Sizeof(*(*T)(nil)) }
 
 // slot returns element i, unchecked.
-func slot[T any](b *state.Buffer, i uint32) *T { return (*T)(b.Slot(i, unsafe.Sizeof(*(*T)(nil)))) }
+func slot[T any](b *state.Buffer, i uint32) *T { return (*T)(address(b, i, unsafe.Sizeof(*(*T)(nil)))) }
 
 // set overwrites element i, unchecked.
 func set[T any](b *state.Buffer, i uint32, v T) {
-	b.Log(i, 1, unsafe.Sizeof(v))
+	save(b, i, 1, unsafe.Sizeof(v))
 	*slot[T](b, i) = v
 }
 
 // popBack removes the last element, unchecked.
 func popBack[T any](b *state.Buffer) T {
 	b.Len--
-	b.Log(b.Len, 1, sizeOf[T]())
+	save(b, b.Len, 1, sizeOf[T]())
 	return *slot[T](b, b.Len)
 }
 
 // resize drops elements from the back, or adds zero ones there, until there are n.
 func resize[T any](b *state.Buffer, n int) {
 	if n <= int(b.Len) {
-		b.Log(uint32(n), b.Len-uint32(n), sizeOf[T]())
+		save(b, uint32(n), b.Len-uint32(n), sizeOf[T]())
 	} else {
 		b.Reserve(n, reflect.TypeFor[T]())
 		b.Zero(b.Len, uint32(n)-b.Len, sizeOf[T]())
@@ -101,6 +108,6 @@ func (sequence[T]) Add(c, _, value unsafe.Pointer) {
 func (sequence[T]) Each(c unsafe.Pointer, visit func(key, value unsafe.Pointer)) {
 	b := (*state.Buffer)(c)
 	for i := range b.Len {
-		visit(nil, b.Slot(i, sizeOf[T]()))
+		visit(nil, address(b, i, sizeOf[T]()))
 	}
 }

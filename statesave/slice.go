@@ -22,7 +22,7 @@ func (s *Slice[T]) At(i int) T {
 	if uint(i) >= uint(s.buf.Len) {
 		panic(rangeError{i, s.buf.Len})
 	}
-	return *(*T)(s.buf.Slot(uint32(i), unsafe.Sizeof(*(*T)(nil))))
+	return *slot[T](&s.buf, uint32(i))
 }
 
 // Set replaces element i. It panics if i is out of range.

@@ -62,9 +62,9 @@ func (s *Shape) Restore(lp unsafe.Pointer, src []byte) {
 		src = src[r.size:]
 	}
 	for i := range s.containers {
-		// Only a container that was assigned over can have shrunk. It must not reach past its memory.
+		// The saved extent does not describe a container that was assigned over: it could reach past its memory.
 		c := &s.containers[i]
-		if b := c.buffer(lp); b.Len > b.Cap {
+		if b := c.buffer(lp); b.Len > b.Cap || !c.atHome(lp) {
 			b.Len = 0
 		}
 	}
