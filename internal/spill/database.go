@@ -56,6 +56,7 @@ func openDatabase(fs vfs.FS, folder string, fail func(error)) (*database, error)
 		},
 	}
 	o.Experimental.FileCacheShards = 1
+	o.Experimental.CompactionScheduler = noCompactions{}
 	o.Levels[0].Compression = func() *sstable.CompressionProfile { return sstable.NoCompression }
 	o.EnsureDefaults()
 	db, err := pebble.Open(folder, o)
@@ -109,6 +110,15 @@ func (d *database) read(key pageKey) ([]byte, error) {
 
 // close has no error to report: the files are about to be removed.
 func (d *database) close() { _ = d.pebble.Close() }
+
+// noCompactions replaces the default scheduler, whose goroutine outlives an
+// Open that fails.
+type noCompactions struct{}
+
+func (noCompactions) Register(int, pebble.DBForCompaction)              {}
+func (noCompactions) Unregister()                                       {}
+func (noCompactions) TrySchedule() (bool, pebble.CompactionGrantHandle) { return false, nil }
+func (noCompactions) UpdateGetAllowedWithoutPermission()                {}
 
 // logger silences Pebble, and makes what it deems fatal an error of the store.
 // Pebble may carry on as if all were well, so the writer checks that error too.

@@ -1,7 +1,6 @@
 package spill
 
 import (
-	"errors"
 	"math"
 	"math/bits"
 	"sync/atomic"
@@ -16,11 +15,6 @@ const (
 	offsetBits = 16
 	offsetMask = 1<<offsetBits - 1
 )
-
-// ErrReleased is the answer to a read of a record that Release has dropped.
-var ErrReleased = errors.New("spill: the record was released")
-
-var errNoRecord = errors.New("spill: no record has this address")
 
 type page struct {
 	data   []byte  // the records; the capacity is the whole buffer
@@ -65,12 +59,11 @@ type Log struct {
 	lastRead       []byte
 	lastReadNumber uint64
 
-	id          uint32
-	sizes       sizes
-	disk        *disk
-	stats       Stats
-	largestRead int64
-	bytesRead   int64
+	id        uint32
+	sizes     sizes
+	disk      *disk
+	stats     Stats
+	bytesRead int64
 
 	// The writer deletes the pages before dropBefore. While dropAsked is set, a
 	// request to do so is waiting, and another would only lengthen the queue.
@@ -85,6 +78,16 @@ func (l *Log) init(id uint32, z sizes, d *disk) {
 	l.id, l.sizes, l.disk = id, z, d
 	l.start, l.resident, l.address = 1, 1, 1<<offsetBits
 	l.pool.budget = z.memory
+}
+
+// close forgets the pages as it frees them, so that a stray Read is an error
+// and not a fault.
+func (l *Log) close() {
+	l.pool.close()
+	l.open, l.used, l.inMemory = nil, 0, 0
+	l.closed, l.segments, l.flight = queue[page]{}, queue[segment]{}, flight{}
+	l.resident = uint64(l.address >> offsetBits)
+	l.start = l.resident
 }
 
 // Append adds a record with the given virtual time and returns its bytes, which
@@ -109,6 +112,10 @@ func (l *Log) appendToNewPage(size int, time float64) (Address, []byte) {
 	}
 	aligned := (max(size, 1) + 7) &^ 7
 	capacity := max(l.sizes.page, 1<<bits.Len(uint(aligned-1)))
+	if capacity > l.sizes.read {
+		l.sizes.reserveRead(capacity)
+		l.pool.budget = l.sizes.memory
+	}
 	if l.inMemory+capacity > l.sizes.memory-max(l.sizes.segment, l.flight.bytes) {
 		l.makeRoom(capacity)
 	}
@@ -118,8 +125,12 @@ func (l *Log) appendToNewPage(size int, time float64) (Address, []byte) {
 	}
 	l.used, l.latest = aligned, time
 	l.inMemory += capacity
-	l.stats.PeakBytes = max(l.stats.PeakBytes, uint64(l.inMemory+l.flight.bytes))
+	l.notePeak()
 	return l.address, l.open[:size:aligned]
+}
+
+func (l *Log) notePeak() {
+	l.stats.PeakBytes = max(l.stats.PeakBytes, uint64(l.inMemory+l.flight.bytes)+uint64(len(l.lastRead)))
 }
 
 func (l *Log) closePage() {
@@ -195,53 +206,6 @@ func (l *Log) land() bool {
 	clear(f.pages)
 	f.pages, f.bytes = f.pages[:0], 0
 	return true
-}
-
-// Read returns the bytes from the start of the record at a to at least its end.
-// They are 8-byte aligned, read-only, and valid until the next call on the log.
-func (l *Log) Read(a Address) ([]byte, error) {
-	number, offset := uint64(a>>offsetBits), int(a&offsetMask)
-	var data []byte
-	switch {
-	case number == uint64(l.address>>offsetBits):
-		data = l.open[:l.used]
-	case number == 0 || a > l.address:
-	case number < l.start:
-		return nil, ErrReleased
-	case number >= l.resident:
-		data = l.closed.at(int(number - l.resident)).data
-	case l.flight.bytes > 0 && number >= l.flight.first:
-		data = l.flight.pages[number-l.flight.first]
-	default:
-		if err := l.readBack(number); err != nil {
-			return nil, err
-		}
-		data = l.lastRead
-	}
-	if offset >= len(data) {
-		return nil, errNoRecord
-	}
-	return data[offset:], nil
-}
-
-// readBack makes a page on disk the last one read.
-func (l *Log) readBack(number uint64) error {
-	if number == l.lastReadNumber {
-		return nil
-	}
-	data, hit, err := l.disk.read(l.id, number)
-	if err != nil {
-		return err
-	}
-	l.lastRead, l.lastReadNumber = data, number
-	l.largestRead = max(l.largestRead, int64(len(data)))
-	l.stats.Reads++
-	if hit {
-		l.stats.CacheHits++
-	} else {
-		l.bytesRead += int64(len(data))
-	}
-	return nil
 }
 
 // Release drops the longest prefix of pages whose records all have a time less

@@ -105,6 +105,7 @@ func TestRandomUseReadsWhatWasWritten(t *testing.T) {
 		"64 logs":        {Options{Logs: 64, Memory: 64 << 10, FS: vfs.NewMem()}, 150, 128, false},
 		"one byte":       {Options{Logs: 1, Memory: 1}, 500, 2000, true},
 		"large records":  {Options{Logs: 2, Memory: 64 << 10}, 3000, 200_000, true},
+		"mapped pages":   {Options{Logs: 2, Memory: 2 << 20}, 10000, 100_000, false},
 		"small disk cap": {Options{Logs: 2, Memory: 64 << 10, Limit: 100 << 10}, 10000, 2000, true},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -51,8 +51,17 @@ const (
 type sizes struct {
 	page    int64 // a power of two
 	segment int64 // written at once
-	memory  int64
+	memory  int64 // for the pages that are not on disk yet
+	read    int64 // for the last page read back
 	disk    int64
+}
+
+// reserveRead sets memory aside to read back a page of the given size, unless
+// that would leave too little for all the others.
+func (z *sizes) reserveRead(size int64) {
+	if more := size - z.read; more > 0 && z.memory < math.MaxInt64 && z.memory-more >= max(2*size, z.segment+z.page) {
+		z.memory, z.read = z.memory-more, size
+	}
 }
 
 func sizesFor(o Options) sizes {
@@ -65,7 +74,8 @@ func sizesFor(o Options) sizes {
 	}
 	share := (o.Memory - o.Memory/cacheFraction) / int64(o.Logs)
 	z.page = 1 << (bits.Len64(uint64(min(max(share/8, minPageBytes), maxPageBytes))) - 1)
-	z.memory = max(share-z.page, minPages*z.page) // one page is the last one read back
+	z.read = z.page
+	z.memory = max(share-z.read, minPages*z.page)
 	z.segment = min(z.memory/4, maxSegmentBytes)
 	if z.memory < 1<<20 {
 		z.segment = z.memory / 2 // the cost per segment outweighs the cost per byte
@@ -113,7 +123,7 @@ func (s *Store) Stats() Stats {
 	var cached int64
 	for i := range s.logs {
 		l := &s.logs[i]
-		sum.PeakBytes += l.stats.PeakBytes + uint64(l.largestRead)
+		sum.PeakBytes += l.stats.PeakBytes
 		sum.SpilledBytes += l.stats.SpilledBytes
 		sum.Reads += l.stats.Reads
 		sum.CacheHits += l.stats.CacheHits
@@ -129,7 +139,7 @@ func (s *Store) Stats() Stats {
 func (s *Store) Close() error {
 	err := s.disk.close()
 	for i := range s.logs {
-		s.logs[i].pool.close()
+		s.logs[i].close()
 	}
 	return err
 }

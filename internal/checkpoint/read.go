@@ -1,0 +1,104 @@
+package checkpoint
+
+import (
+	"bufio"
+	"bytes"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"io"
+	"io/fs"
+	"syscall"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+const bufferBytes = 256 << 10
+
+// Checkpoint is an open checkpoint whose checksum has been verified.
+type Checkpoint struct {
+	Header      json.RawMessage
+	Payload     io.Reader // buffered; valid until Close
+	PayloadSize int64
+
+	file io.Closer
+}
+
+// Close must come before the next Write: Windows cannot replace an open file.
+func (c *Checkpoint) Close() error { return c.file.Close() }
+
+// Read opens the checkpoint in dir. It takes no lock and changes nothing. A run
+// that goes on to write to dir should read what it resumes from after [Open],
+// when no other run can replace it.
+func Read(dir string) (*Checkpoint, error) { return read(vfs.Default, dir) }
+
+func read(files vfs.FS, dir string) (*Checkpoint, error) {
+	path := files.PathJoin(dir, checkpointName)
+	file, size, err := openRegular(files, path)
+	if isAny(err, fs.ErrNotExist, syscall.ENOTDIR) {
+		return nil, fmt.Errorf("%s: %w", dir, ErrNone)
+	}
+	if err == nil {
+		var c *Checkpoint
+		if c, err = verify(file, size); err == nil {
+			return c, nil
+		}
+		_ = file.Close()
+	}
+	return nil, fmt.Errorf("cannot read %s: %w", path, err)
+}
+
+// openRegular looks before it opens, because opening a pipe would block. The
+// size is that of the opened file, which a writer may since have replaced.
+func openRegular(files vfs.FS, path string) (vfs.File, int64, error) {
+	info, err := files.Stat(path)
+	if err != nil {
+		return nil, 0, err
+	}
+	if !info.Mode().IsRegular() {
+		return nil, 0, ErrNotOurs
+	}
+	file, err := files.Open(path)
+	if err != nil {
+		return nil, 0, err
+	}
+	if info, err = file.Stat(); err != nil {
+		_ = file.Close()
+		return nil, 0, err
+	}
+	return file, info.Size(), nil
+}
+
+func verify(file vfs.File, size int64) (*Checkpoint, error) {
+	prefix, err := readPrefix(file)
+	if err != nil {
+		return nil, err
+	}
+	n, err := parsePrefix(prefix)
+	if err != nil {
+		return nil, err
+	}
+	payloadAt, payloadSize := int64(prefixBytes)+int64(n.header), int64(n.payload)
+	if want := payloadAt + payloadSize + sha256.Size; size < want {
+		return nil, fmt.Errorf("%w: it has %d of %d bytes", ErrTruncated, size, want)
+	} else if size > want {
+		return nil, fmt.Errorf("%w: it has %d bytes, not %d", ErrDamaged, size, want)
+	}
+
+	in, sum := bufio.NewReaderSize(file, bufferBytes), sha256.New()
+	header, stored := make([]byte, n.header), make([]byte, sha256.Size)
+	if _, err := io.ReadFull(io.TeeReader(in, sum), header); err != nil {
+		return nil, err
+	}
+	if _, err := io.CopyN(sum, in, payloadSize); err != nil {
+		return nil, err
+	}
+	if _, err := io.ReadFull(in, stored); err != nil {
+		return nil, err
+	}
+	if !bytes.Equal(stored, sum.Sum(nil)) {
+		return nil, fmt.Errorf("%w: its checksum does not match", ErrDamaged)
+	}
+	in.Reset(io.NewSectionReader(file, payloadAt, payloadSize))
+	return &Checkpoint{Header: header, Payload: in, PayloadSize: payloadSize, file: file}, nil
+}
