@@ -2,6 +2,7 @@ package state
 
 import (
 	"encoding/binary"
+	"slices"
 	"unsafe"
 )
 
@@ -46,9 +47,16 @@ func (b *Buffer) record(i, n uint32, size uintptr) {
 	}
 	for n > 0 {
 		elems, count := b.run(b.Head+i, n, size)
-		r := append(j.records, elems...)
-		r = binary.LittleEndian.AppendUint64(r, uint64(offset)|uint64(b.Head+i)<<32)
-		j.records = binary.LittleEndian.AppendUint64(r, uint64(count)|uint64(size)<<32)
+		start := len(j.records)
+		end := start + len(elems) + trailerSize
+		if end > cap(j.records) {
+			j.records = slices.Grow(j.records, end-start)
+		}
+		j.records = j.records[:end] // changes the length alone, so it needs no write barrier
+		trailer := (*[trailerSize]byte)(j.records[end-trailerSize:])
+		binary.LittleEndian.PutUint64(trailer[:], uint64(offset)|uint64(b.Head+i)<<32)
+		binary.LittleEndian.PutUint64(trailer[8:], uint64(count)|uint64(size)<<32)
+		copy(j.records[start:], elems)
 		i, n = i+count, n-count
 	}
 }
