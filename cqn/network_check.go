@@ -165,7 +165,7 @@ func (t *Topology) overload(ends func(station int) bool) (station int, load floa
 	work := make([]float64, len(t.net.Stations))
 	for c := range t.net.Classes {
 		if class := &t.net.Classes[c]; class.Open() {
-			visits, err := t.visits(c, ends)
+			visits, err := t.visits(c, checkEffort, ends)
 			if err != nil {
 				return -1, 0, err
 			}
@@ -187,18 +187,24 @@ func (t *Topology) overload(ends func(station int) bool) (station int, load floa
 
 // noteUnused remarks on parts of the description that have no effect, one note for each kind.
 func (t *Topology) noteUnused() {
-	var idle, settings []string
+	var idle, settings, replaced []string
 	for i := range t.net.Stations {
 		s := &t.net.Stations[i]
 		if !slices.ContainsFunc(t.reached, func(reached []bool) bool { return reached[i] }) {
 			idle = append(idle, t.net.stationPlace(i).label)
 			continue
 		}
+		spareService, spareRow := s.Service.given(), t.shared[i] != nil
 		for c := range t.net.Classes {
 			_, service := s.ClassService[t.net.Classes[c].Name]
-			if _, row := t.own[c][i]; (service || row) && !t.reached[c][i] {
+			if _, row := t.own[c][i]; t.reached[c][i] {
+				spareService, spareRow = spareService && service, spareRow && row
+			} else if service || row {
 				settings = append(settings, t.net.classPlace(c).label+" at "+t.net.stationPlace(i).label)
 			}
+		}
+		if spareService || spareRow {
+			replaced = append(replaced, t.net.stationPlace(i).label)
 		}
 	}
 	note := func(format string, items []string) {
@@ -211,4 +217,5 @@ func (t *Topology) noteUnused() {
 	}
 	note("no job ever reaches %s", idle)
 	note("the service or routing of %s has no effect: the class never comes there", settings)
+	note("the shared service or routing of %s has no effect: every class has its own", replaced)
 }

@@ -77,7 +77,9 @@ func TestVisitsBalanceTheFlows(t *testing.T) {
 }
 
 func BenchmarkVisits(b *testing.B) {
-	for shape, n := range routingShapes(316) {
+	shapes := routingShapes(316)
+	shapes["grid"] = routingShapes(100)["grid"] // fills in and mixes slowly, so the larger one is refused
+	for shape, n := range shapes {
 		b.Run(shape, func(b *testing.B) {
 			topology, err := n.Resolve()
 			require.NoError(b, err)
@@ -96,6 +98,19 @@ func TestClosedClassMayLeaveItsStartForGood(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, []float64{0, 1, 1, 0}, visits)
 	assert.Equal(t, []string{`no job ever reaches station "s3"`}, topology.Notes())
+}
+
+func TestSettingsWithoutEffectAreNoted(t *testing.T) {
+	n := listedNetwork([]int{1}, []int{0})
+	n.Classes[0].Routing = cqn.Routing{"s1": {"s0": 1}}
+	n.Classes = append(n.Classes, cqn.Class{
+		Name: "d", Population: 1, Start: cqn.Split{"s0": 1}, Routing: cqn.Routing{"s0": {"s0": 1}, "s1": {"s0": 1}},
+	})
+	topology, err := n.Resolve()
+	require.NoError(t, err)
+	require.Len(t, topology.Notes(), 2)
+	assert.Contains(t, topology.Notes()[0], `class "d" at station "s1" has no effect`)
+	assert.Contains(t, topology.Notes()[1], `shared service or routing of station "s1" has no effect`)
 }
 
 func TestStartJobsSumToThePopulation(t *testing.T) {

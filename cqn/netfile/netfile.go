@@ -113,6 +113,8 @@ func parse(extension string, raw []byte) (*File, *Error) {
 	switch content := bytes.TrimSpace(text); {
 	case len(content) == 0:
 		mistake = errorAt(1, "the file is empty")
+	case bytes.HasPrefix(content, []byte("```")):
+		mistake = errorAt(lineAt(text, bytes.IndexByte(text, '`')), "remove the Markdown fence (```) around the network")
 	case content[0] == '<' && !bytes.HasPrefix(content, []byte("<<")):
 		d, mistake = readJMVA(text)
 	case extension == ".json" || content[0] == '{' && json.Valid(content):

@@ -181,7 +181,7 @@ func (s *schema) branch(n *yaml.Node) cqn.Branch {
 }
 
 func (s *schema) routing(n *yaml.Node) cqn.Routing {
-	if n == nil || isNull(n) {
+	if n == nil {
 		return nil
 	}
 	rows := s.entries(n, "routing", cleanName)

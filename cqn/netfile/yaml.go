@@ -94,6 +94,9 @@ func yamlError(text []byte, err error) *Error {
 	if at := oddIndent.FindIndex(text); at != nil && lineAt(text, at[0]) <= line {
 		return errorAt(lineAt(text, at[0]), "invalid YAML: indent with plain spaces, not tabs or no-break spaces")
 	}
+	if at := bytes.Index(text, []byte(":\u00a0")); at >= 0 && lineAt(text, at) <= line {
+		return errorAt(lineAt(text, at), "invalid YAML: a no-break space follows the colon; type a plain one")
+	}
 	return errorAt(line, "invalid YAML: %.200s", cause)
 }
 

@@ -11,13 +11,12 @@ import (
 	"slices"
 )
 
-// Budgets, counted in transitions touched.
 const (
-	smallCore       = 100
-	quickSweeps     = 400
-	fillBudget      = 30_000_000
-	iterationBudget = 1_000_000_000
-	maxFill         = 3_000_000
+	smallCore   = 100
+	quickSweeps = 400
+	maxFill     = 3_000_000
+	// sweepsPerUpdate is how many transitions iteration visits in the time that elimination takes to update one.
+	sweepsPerUpdate = 30
 )
 
 // The errors complete a sentence that begins "the ratios".
@@ -74,17 +73,21 @@ func (c *Chain) Add(from, to int, p float64) {
 	}
 }
 
-// Ratios returns how often each state is visited for one visit to state 0. It uses up the chain.
-func (c *Chain) Ratios() ([]float64, error) {
+// Ratios returns how often each state is visited for one visit to state 0. It uses up the chain. If the chain is
+// neither simple nor fast to mix, it gives up after about twice the time of updating effort transitions.
+func (c *Chain) Ratios(effort int) ([]float64, error) {
 	ratios := make([]float64, len(c.gone))
-	c.eliminateWhile(func(in, out int) bool { return in*out <= in+out })
+	// Taking the small states first keeps a long list of transitions from being handed down a line, state by state.
+	for limit := 1; limit < 4*len(c.gone); limit *= 4 {
+		c.eliminateWhile(func(in, out int) bool { return in*out <= min(in+out, limit) })
+	}
 	if c.left() <= smallCore || !c.iterate(ratios, quickSweeps) {
-		mostWork, mostArcs := c.work+fillBudget, len(c.weight)+maxFill
+		mostWork, mostArcs := c.work+effort, len(c.weight)+maxFill
 		affordable := func() bool { return c.work < mostWork && len(c.weight) < mostArcs }
 		for limit := 8; c.left() > 1 && limit < maxFill && affordable(); limit += limit / 2 {
 			c.eliminateWhile(func(in, out int) bool { return in*out <= limit && affordable() })
 		}
-		if c.left() > 1 && !c.iterate(ratios, iterationBudget/(len(c.weight)+1)) {
+		if c.left() > 1 && !c.iterate(ratios, effort*sweepsPerUpdate/(len(c.weight)+1)) {
 			return nil, errConverge
 		}
 	}
