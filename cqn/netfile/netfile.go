@@ -65,7 +65,7 @@ func Load(path string) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer f.Close() //nolint:errcheck // Nothing was written.
+	defer f.Close()
 	if info, err := f.Stat(); err == nil && info.Size() > maxBytes {
 		return nil, tooManyBytes().in(path)
 	}
