@@ -34,9 +34,13 @@ func faultyStore(t *testing.T, cause error, fail func(errorfs.Op) bool) (*Store,
 
 // Each file operation of a whole life fails in turn, once or from then on.
 func TestNoFaultHangsOrGivesWrongBytes(t *testing.T) {
+	stride := int64(1)
+	if testing.Short() {
+		stride = 5
+	}
 	for _, lasting := range []bool{false, true} {
 		failures := 0
-		for at := int64(1); ; at++ {
+		for at := int64(1); ; at += stride {
 			var operations atomic.Int64
 			s, memory := faultyStore(t, syscall.EIO, func(errorfs.Op) bool {
 				n := operations.Add(1)
@@ -66,7 +70,7 @@ func TestNoFaultHangsOrGivesWrongBytes(t *testing.T) {
 				break
 			}
 		}
-		assert.Greater(t, failures, 30)
+		assert.Greater(t, failures, int(30/stride))
 	}
 }
 
