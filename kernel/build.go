@@ -1,0 +1,200 @@
+package kernel
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"reflect"
+
+	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/layout"
+	"github.com/hindsight-pdes/hindsight/internal/pad"
+	"github.com/hindsight-pdes/hindsight/internal/queue"
+	"github.com/hindsight-pdes/hindsight/internal/spill"
+	"github.com/hindsight-pdes/hindsight/internal/state"
+)
+
+// build makes a simulation whose LPs have been constructed but not initialised.
+func build[M any](model *Model[M], config Config) (*Simulation[M], error) {
+	if model == nil {
+		return nil, errors.New("the model is nil")
+	}
+	s := &Simulation[M]{model: *model, config: config.withDefaults()}
+	err := config.Validate()
+	if err == nil {
+		err = s.construct()
+	}
+	if err = s.agree(err); err != nil {
+		return nil, err
+	}
+	return s, s.handshake()
+}
+
+func (s *Simulation[M]) construct() (err error) {
+	defer func() {
+		if recovered := recover(); recovered != nil {
+			err = fmt.Errorf("panic while building the model: %v", recovered)
+		}
+	}()
+	if err := s.model.validate(); err != nil {
+		return err
+	}
+	if s.layout, err = layout.Of(reflect.TypeFor[M]()); err != nil {
+		return fmt.Errorf("the message type must be free of pointers: %w", err)
+	}
+	c, ranks := s.config, 1
+	if c.Cluster != nil {
+		ranks = c.Cluster.Size()
+		s.wire = make([][]byte, ranks)
+	}
+	sizes, err := s.place(ranks * c.Workers)
+	if err != nil {
+		return err
+	}
+	s.pace = newPace(c, len(sizes), s.model.size)
+	s.spill = spill.Options{Memory: c.Memory, Limit: c.SpillLimit, Dir: c.SpillDir, Logs: c.Workers}
+	for parity := range s.posts {
+		for range sizes {
+			p := pad.New[post[M]]()
+			p.batches = pad.Slice[batch[M]](len(sizes))
+			s.posts[parity] = append(s.posts[parity], p)
+		}
+	}
+	for id := s.rank() * c.Workers; len(s.workers) < c.Workers; id++ {
+		s.workers = append(s.workers, s.newWorker(id, int(sizes[id])))
+	}
+	if err := s.populate(); err != nil {
+		return err
+	}
+	return s.wireLinks()
+}
+
+// place gives every LP its home, and returns how many each worker has.
+func (s *Simulation[M]) place(workers int) ([]int32, error) {
+	m := &s.model
+	s.homes = make([]home, m.size)
+	sizes := make([]int32, workers)
+	// Groups too small to cut are pooled and cut as one.
+	small := func(g *groupSpec[M]) bool { return g.Len() < workers }
+	pool, pooled := 0, 0
+	for i := range m.groups {
+		if small(&m.groups[i]) {
+			pool += m.groups[i].Len()
+		}
+	}
+	for i := range m.groups {
+		g := &m.groups[i]
+		for j, id := range g.All() {
+			var worker int
+			switch {
+			case m.Placement != nil:
+				if worker = m.Placement(id, workers); worker < 0 || worker >= workers {
+					return nil, fmt.Errorf("%s is placed on worker %d: there are %d", m.Name(id), worker, workers)
+				}
+			case small(g):
+				worker = int(int64(pooled) * int64(workers) / int64(pool))
+				pooled++
+			default:
+				worker = int(int64(j) * int64(workers) / int64(g.Len()))
+			}
+			s.homes[id] = home{int32(worker), sizes[worker]}
+			sizes[worker]++
+		}
+	}
+	return sizes, nil
+}
+
+func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
+	c := s.config
+	w := pad.New[worker[M]]()
+	*w = worker[M]{
+		sim: s, id: int32(id), protocol: c.protocol(), homes: s.homes, maxSteps: c.MaxSteps,
+		linked:   len(s.model.links) > 0,
+		watched:  c.Digest || c.Observe != nil || s.model.Trace != nil,
+		observed: c.Observe != nil,
+		lps:      pad.Slice[process[M]](lps),
+		ready:    queue.NewSet(lps),
+		nexts:    queue.NewIndex(lps), dues: queue.NewIndex(lps), throttled: queue.NewIndex(lps),
+		budget: min(max(eventsPerRound/max(lps, 1), minVisitBudget), maxVisitBudget),
+		posts:  [2]*post[M]{s.posts[0][id], s.posts[1][id]},
+	}
+	w.ctx.worker, w.pool.Layout, w.rewind.Order = w, s.layout, &w.pool
+	if c.Mode == Window {
+		w.budget = eventsPerRound // so that a round is a whole window
+	}
+	if w.ranked {
+		w.ranking = queue.NewRanking(lps)
+	}
+	if c.ScheduleSeed != 0 && !w.sequential {
+		w.shaker = &shaker[M]{rand: NewRand(c.ScheduleSeed, uint64(id)), delayed: make([]batch[M], len(s.posts[0]))}
+	}
+	return w
+}
+
+// populate constructs this process's LPs. A worker's LPs of one group lie side by side.
+func (s *Simulation[M]) populate() error {
+	kinds := map[reflect.Type]*kind[M]{}
+	members := make([][]*process[M], len(s.workers))
+	for i := range s.model.groups {
+		g := &s.model.groups[i]
+		k := kinds[reflect.TypeOf(g.prototype)]
+		if k == nil {
+			var err error
+			if k, err = newKind(g.prototype, s.pace.lookback); err != nil {
+				return fmt.Errorf("the LPs named %q: %w", g.name, err)
+			}
+			kinds[reflect.TypeOf(g.prototype)] = k
+		}
+		s.shapes = append(s.shapes, k.shape.Fingerprint())
+		for _, id := range g.All() {
+			if w, p := s.find(id); p != nil {
+				p.id, p.index, p.kind, p.Timer = id, s.homes[id].index, k, gvt.Never()
+				local := w.id - s.workers[0].id
+				members[local] = append(members[local], p)
+			}
+		}
+		for local, w := range s.workers {
+			if len(members[local]) == 0 {
+				continue
+			}
+			construct := g.allocate(len(members[local]))
+			for _, p := range members[local] {
+				p.state = construct(int(p.id - g.first))
+				p.setDoubtful(false)
+				k.shape.Bind(p.state, w.journalFor(k))
+			}
+			w.holders = w.holders || k.holds
+			members[local] = members[local][:0]
+		}
+	}
+	return nil
+}
+
+// journalFor returns nil if such an LP never keeps history, which spares its
+// containers a check.
+func (w *worker[M]) journalFor(k *kind[M]) *state.Journal {
+	if w.optimistic || k.universal {
+		return &w.history.Journal
+	}
+	return nil
+}
+
+// findLookahead sets the worker's least lookahead. If its LPs differ in theirs, the
+// floor needs each one's earliest send.
+func (w *worker[M]) findLookahead() {
+	least, most := math.Inf(1), 0.0
+	for i := range w.lps {
+		p := &w.lps[i]
+		lookahead := p.lookahead
+		if w.linked {
+			lookahead = math.Inf(1)
+			for j := range p.links {
+				lookahead = min(lookahead, p.links[j].least)
+			}
+		}
+		least, most = min(least, lookahead), max(most, lookahead)
+	}
+	if w.lookahead = least; least < most || w.holders {
+		w.trackOutputs()
+	}
+}

@@ -1,0 +1,96 @@
+package kernel
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"unsafe"
+
+	"github.com/hindsight-pdes/hindsight/internal/layout"
+)
+
+// Group returns the LPs that were first added under a name, or an empty group.
+func (s *Simulation[M]) Group(name string) Group {
+	for i := range s.model.groups {
+		if g := &s.model.groups[i]; g.name == name {
+			return g.Group
+		}
+	}
+	return Group{}
+}
+
+// Collect reads a pointer-free value from each LP of a group, between runs, and
+// returns them in the group's order. Adding them up in that order gives the same bits
+// in every mode. S is the LPs' type. In a cluster every rank gets all the values.
+func Collect[M, S, T any](s *Simulation[M], lps Group, read func(lp *S) T) ([]T, error) {
+	if s.err != nil {
+		return nil, s.err
+	}
+	if _, err := layout.Of(reflect.TypeFor[T]()); err != nil {
+		return nil, fmt.Errorf("a collected value must be free of pointers: %w", err)
+	}
+	if !lps.within(s.model.size) {
+		return nil, fmt.Errorf("cannot collect from an LP that does not exist: the model has %d", s.model.size)
+	}
+	values := make([]T, lps.Len())
+	var wire []byte
+	var checked *groupSpec[M]
+	for i, id := range lps.All() {
+		if checked == nil || checked.Index(id) < 0 {
+			checked = s.model.groupOf(id)
+			if actual := reflect.TypeOf(checked.prototype); actual != reflect.TypeFor[*S]() {
+				return nil, fmt.Errorf("cannot collect from %s: it is a %v, not a %v", s.model.Name(id), actual.Elem(), reflect.TypeFor[S]())
+			}
+		}
+		if _, p := s.find(id); p != nil {
+			if values[i] = read((*S)(p.state)); s.config.Cluster != nil {
+				wire = append(wire, memory(values[i:i+1])...)
+			}
+		}
+	}
+	if s.config.Cluster == nil {
+		return values, nil
+	}
+	all, err := s.share(wire)
+	if err != nil {
+		return nil, err
+	}
+	readers := make([]wireReader, len(all))
+	for rank := range all {
+		readers[rank].rest = all[rank]
+	}
+	for i, id := range lps.All() {
+		from := &readers[int(s.homes[id].worker)/len(s.workers)]
+		if from.fill(memory(values[i : i+1])); from.short {
+			return nil, errors.New("the ranks are out of step: every rank must make the same calls")
+		}
+	}
+	return values, nil
+}
+
+// A Field is one plain value of an LP's state, as text.
+type Field struct{ Path, Value string }
+
+// Inspect lists the saved state of an LP between runs, then its timer and its pending
+// messages, for debugging. It returns nil for an LP that is not in this process.
+func (s *Simulation[M]) Inspect(id LPID) []Field {
+	if uint(id) >= uint(len(s.homes)) {
+		return nil
+	}
+	_, p := s.find(id)
+	if p == nil {
+		return nil
+	}
+	var fields []Field
+	for _, field := range p.kind.shape.Fields(p.state) {
+		fields = append(fields, Field(field))
+	}
+	fields = append(fields, Field{"(timer)", p.Timer.String()})
+	n := 0
+	for e := range p.inbox.All() {
+		message := s.layout.AppendJSON(nil, unsafe.Pointer(&e.Message))
+		fields = append(fields, Field{fmt.Sprintf("(pending %d)", n), fmt.Sprintf("%s at %v", message, e.Stamp())})
+		n++
+	}
+	return fields
+}

@@ -1,0 +1,211 @@
+package kernel
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"runtime"
+	"slices"
+)
+
+// A Mode is a synchronisation protocol. It changes the speed of a run and its
+// [Stats], never its result.
+type Mode string
+
+// The modes.
+const (
+	Sequential  Mode = "sequential" // one event at a time, in stamp order; the reference
+	Window      Mode = "window"     // conservative: the global minimum plus lookahead
+	NullMessage Mode = "nullmsg"    // conservative: each link's promise
+	LBGVT       Mode = "lb-gvt"     // lookback, bounded by GVT
+	LBEIT       Mode = "lb-eit"     // lookback, bounded by each LP's earliest input time
+	TimeWarp    Mode = "timewarp"   // optimistic: every straggler rolls back
+	Hybrid      Mode = "hybrid"     // LBEIT that also speculates
+)
+
+// Modes returns all modes, Sequential first.
+func Modes() []Mode { return []Mode{Sequential, Window, NullMessage, LBGVT, LBEIT, TimeWarp, Hybrid} }
+
+// A Selection says which of a worker's events are considered for execution.
+type Selection string
+
+// The selections.
+const (
+	SelectAll      Selection = "all"      // every LP's, an LP at a time
+	SelectEarliest Selection = "earliest" // the one with the least stamp
+	SelectMinLB    Selection = "min-lb"   // the one with the least virtual lookback time
+)
+
+// A Speculation says when Hybrid speculates.
+type Speculation string
+
+// The speculation policies.
+const (
+	SpeculateIdle   Speculation = "idle"   // when rounds hold too little safe work to keep the workers busy
+	SpeculateAlways Speculation = "always" // plain Time Warp with lookback: GVT is the only bound
+)
+
+// Nulls says when an LP passes on its promises.
+type Nulls string
+
+// The null message policies.
+const (
+	NullsPush Nulls = "push" // whenever they rise
+	NullsPull Nulls = "pull" // when a blocked receiver asks
+)
+
+// A Deadlock says how NullMessage and LBEIT get past a cycle of waiting LPs.
+type Deadlock string
+
+// The deadlock policies. The last two are the textbook protocols, for study.
+const (
+	// DeadlockNextEvent never lets a bound fall behind the earliest event of all.
+	DeadlockNextEvent Deadlock = "next-event"
+	// DeadlockNullsOnly relies on null messages, one for each pair of linked LPs.
+	// NullMessage then refuses a cycle with no lookahead; LBEIT recovers from the
+	// deadlocks that one causes.
+	DeadlockNullsOnly Deadlock = "nulls-only"
+	// DeadlockRecover sends no null messages, and detects and breaks each deadlock.
+	DeadlockRecover Deadlock = "recover"
+)
+
+// MaxWorkers is the most workers that one process runs.
+const MaxWorkers = 1024
+
+const (
+	defaultMemory   = 1 << 30
+	defaultMaxSteps = 1 << 20
+)
+
+// Config says how a model is run. The zero Config is Hybrid on all cores. A field
+// that does not apply to the mode is ignored.
+type Config struct {
+	Mode Mode
+	// Workers is the number of workers in this process; 0 is one for each core.
+	Workers int
+	// Digest turns on [Simulation.Digest].
+	Digest bool
+
+	Select    Selection
+	Speculate Speculation
+	Nulls     Nulls
+	Deadlock  Deadlock
+	// Optimism is how far past GVT a worker may speculate, which it then does in
+	// stamp order. It may be +Inf. With 0 the kernel adapts it.
+	Optimism float64
+
+	// Memory bounds the bytes of history kept in memory; the rest goes to disk.
+	// 0 is 1 GiB.
+	Memory int64
+	// SpillDir is where that disk space is taken; "" is the temporary folder.
+	SpillDir string
+	// SpillLimit caps it, in bytes: speculation waits there. 0 is no cap.
+	SpillLimit int64
+
+	// MaxSteps is the longest chain of zero-delay events; a longer one is reported
+	// as an endless loop. 0 is 1,048,576.
+	MaxSteps uint32
+	// ScheduleSeed, if not 0, runs all workers on one goroutine under a seeded
+	// scheduler that stalls them, delays their messages and varies their optimism.
+	// It is for testing: the same seed replays the same run.
+	ScheduleSeed uint64
+	// Observe is told what the workers do, speculation included. It slows the run,
+	// and is called by several workers at once.
+	Observe func(Observation)
+	// Cluster, if not nil, spreads the simulation over several processes.
+	Cluster Cluster
+}
+
+// Validate reports the first field that no run could use.
+func (c Config) Validate() error {
+	switch {
+	case c.Workers < 0 || c.Workers > MaxWorkers:
+		return fmt.Errorf("%d workers: the number must be from 1 to %d, or 0 for one on each core", c.Workers, MaxWorkers)
+	case !(c.Optimism >= 0):
+		return fmt.Errorf("optimism is %v: it must not be negative", c.Optimism)
+	case c.Memory < 0 || c.SpillLimit < 0:
+		return errors.New("the memory budget and the spill limit must not be negative")
+	case c.MaxSteps > 1<<31:
+		return fmt.Errorf("MaxSteps is %d: the limit is %d", c.MaxSteps, uint32(1<<31))
+	case c.Mode == Sequential && c.Cluster != nil && c.Cluster.Size() > 1:
+		return errors.New("the sequential mode runs in one process: choose a parallel mode")
+	}
+	return cmp.Or(
+		oneOf("mode", c.Mode, Modes()...),
+		oneOf("selection", c.Select, SelectAll, SelectEarliest, SelectMinLB),
+		oneOf("speculation policy", c.Speculate, SpeculateIdle, SpeculateAlways),
+		oneOf("null message policy", c.Nulls, NullsPush, NullsPull),
+		oneOf("deadlock policy", c.Deadlock, DeadlockNextEvent, DeadlockNullsOnly, DeadlockRecover),
+	)
+}
+
+func oneOf[T ~string](what string, value T, choices ...T) error {
+	if value == "" || slices.Contains(choices, value) {
+		return nil
+	}
+	return fmt.Errorf("unknown %s %q: choose one of %v", what, value, choices)
+}
+
+func (c Config) withDefaults() Config {
+	c.Mode = cmp.Or(c.Mode, Hybrid)
+	c.Workers = cmp.Or(c.Workers, min(runtime.GOMAXPROCS(0), MaxWorkers))
+	if c.Mode == Sequential {
+		c.Workers = 1
+	}
+	c.Select = cmp.Or(c.Select, SelectAll)
+	c.Speculate = cmp.Or(c.Speculate, SpeculateIdle)
+	c.Nulls = cmp.Or(c.Nulls, NullsPush)
+	c.Deadlock = cmp.Or(c.Deadlock, DeadlockNextEvent)
+	c.Memory = cmp.Or(c.Memory, defaultMemory)
+	c.MaxSteps = cmp.Or(c.MaxSteps, defaultMaxSteps)
+	if c.Cluster != nil && c.Cluster.Size() == 1 {
+		c.Cluster = nil
+	}
+	return c
+}
+
+// A protocol is a mode taken apart into the choices that the one core makes.
+type protocol struct {
+	// The bound.
+	sequential bool // none is needed: events run in stamp order
+	lookahead  bool // lookahead raises the global floor
+	links      bool // each LP also has its links' promises
+	nulls      bool // promises travel without a message too
+	pull       bool
+	pairwise   bool // a link between groups is a link for each pair
+	floorless  bool // the floor rises only to break a deadlock
+
+	lookback bool
+
+	// When an event is not safe.
+	optimistic bool
+	always     bool
+
+	// The order of execution: an LP at a time, by rank, or first one and then the other.
+	sweeps, ranked bool
+	rankByLB       bool
+}
+
+func (c Config) protocol() protocol {
+	if c.Mode == Sequential {
+		return protocol{sequential: true, ranked: true}
+	}
+	p := protocol{
+		lookahead:  c.Mode != TimeWarp,
+		lookback:   c.Mode == LBGVT || c.Mode == LBEIT || c.Mode == Hybrid,
+		optimistic: c.Mode == TimeWarp || c.Mode == Hybrid,
+		always:     c.Mode == TimeWarp || c.Mode == Hybrid && c.Speculate == SpeculateAlways,
+		sweeps:     c.Select == SelectAll || c.Mode == Window,
+	}
+	p.links = c.Mode == NullMessage || c.Mode == LBEIT || c.Mode == Hybrid && !p.always
+	p.nulls = p.links
+	if p.links && !p.optimistic {
+		p.floorless = c.Deadlock != DeadlockNextEvent
+		p.nulls = c.Deadlock != DeadlockRecover
+		p.pull = p.nulls && c.Nulls == NullsPull
+		p.pairwise = p.pull || c.Deadlock == DeadlockNullsOnly
+	}
+	p.ranked = !p.sweeps || p.optimistic && c.Optimism > 0
+	p.rankByLB = p.lookback && c.Select == SelectMinLB
+	return p
+}

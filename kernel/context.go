@@ -1,0 +1,146 @@
+package kernel
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"unsafe"
+
+	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/queue"
+	"github.com/hindsight-pdes/hindsight/rollback"
+)
+
+// A Context is an LP's view of the simulation during one call of one of its
+// methods, and must not be kept beyond it. A call that breaks a rule does not
+// return: it ends the event as [Context.Fail] does.
+type Context[M any] struct {
+	event  queue.Event[M]
+	lp     *process[M]
+	worker *worker[M]
+	// staged is set while the event's effects are collected, to be applied only if
+	// it returns.
+	staged bool
+}
+
+// Now returns the stamp of the event being handled, also when it is a straggler.
+func (c *Context[M]) Now() Stamp { return Stamp{Time: c.event.Time, Step: c.event.Step} }
+
+// Self returns the LP that is handling it.
+func (c *Context[M]) Self() LPID { return c.lp.id }
+
+// Send sends a message that arrives after delay, which may be zero.
+func (c *Context[M]) Send(to LPID, delay float64, message M) {
+	if !(delay >= 0) {
+		c.refuseDelay(delay)
+	}
+	c.SendAt(to, c.Now().After(delay), message)
+}
+
+// SendAt sends a message that arrives at a stamp later than Now.
+func (c *Context[M]) SendAt(to LPID, at Stamp, message M) {
+	w, p := c.worker, c.lp
+	if !c.ahead(at) {
+		c.refuseStamp(at)
+	}
+	via, previous := int32(-1), Stamp{}
+	if to != p.id {
+		if w.linked && len(p.links) > 0 {
+			via = 0
+		}
+		switch {
+		case p.extra != nil:
+			via = c.route(to, at)
+		case via == 0:
+			if l := &p.links[0]; l.to.first != to || !l.admits(c.event.Time, at) {
+				via = c.route(to, at)
+			}
+		case w.linked || uint(to) >= uint(len(w.homes)) || at.Time < c.event.Time+p.lookahead:
+			via = c.route(to, at)
+		}
+		if via >= 0 && p.links[via].ordered {
+			previous, p.links[via].last = p.links[via].last, at
+		} else {
+			via = -1
+		}
+	}
+	event := queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}
+	if c.staged {
+		w.history.Sends = append(w.history.Sends, rollback.Send[M]{Event: event, To: int32(to), Link: via, Previous: previous})
+		return
+	}
+	w.dispatch(to, event)
+}
+
+// ahead reports whether an event may be scheduled at that stamp.
+func (c *Context[M]) ahead(at Stamp) bool {
+	return c.Now().Before(at) && at.Time <= math.MaxFloat64 && at.Step <= c.worker.maxSteps
+}
+
+// SetTimer makes the LP wake after delay. An LP has one timer, so this replaces
+// the earlier setting. The timer is part of the LP's state.
+func (c *Context[M]) SetTimer(delay float64) {
+	if !(delay >= 0) {
+		c.refuseDelay(delay)
+	}
+	c.SetTimerAt(c.Now().After(delay))
+}
+
+// SetTimerAt is SetTimer for a stamp later than Now.
+func (c *Context[M]) SetTimerAt(at Stamp) {
+	if !c.ahead(at) {
+		c.refuseStamp(at)
+	}
+	if c.lp.kind.waker == nil {
+		c.Fail(errors.New("set its timer, but has no Wake method"))
+	}
+	c.lp.Timer = at
+}
+
+// CancelTimer clears the timer.
+func (c *Context[M]) CancelTimer() { c.lp.Timer = gvt.Never() }
+
+// Timer returns when the timer will fire, and whether it is set.
+func (c *Context[M]) Timer() (Stamp, bool) { return c.lp.Timer, c.lp.Timer != gvt.Never() }
+
+// Before reports whether event a is ordered before event b. A lookback procedure
+// needs it to put a straggler among messages of the same stamp.
+func (c *Context[M]) Before(a, b Event[M]) bool {
+	if a.Stamp != b.Stamp {
+		return a.Stamp.Before(b.Stamp)
+	}
+	if a.Timer || b.Timer {
+		return !b.Timer
+	}
+	pair := &c.worker.pair // on the heap already, so a and b need not move there
+	pair[0], pair[1] = a.Message, b.Message
+	return c.worker.pool.Layout.Compare(unsafe.Pointer(&pair[0]), unsafe.Pointer(&pair[1])) < 0
+}
+
+// Emit passes a value to [Model.Output] once this event is committed.
+func (c *Context[M]) Emit(message M) { c.worker.emit(emitted, &c.event, message, "") }
+
+// Print passes text to [Model.Output] once this event is committed.
+func (c *Context[M]) Print(text string) {
+	var none M
+	c.worker.emit(printed, &c.event, none, text)
+}
+
+// Fail ends the event with an error, and does not return. Like a panic, it ends
+// the run only if the event commits.
+func (c *Context[M]) Fail(err error) { panic(refusal{err}) }
+
+func (c *Context[M]) refuseDelay(delay float64) {
+	c.Fail(fmt.Errorf("used the delay %v: a delay must be a number and not negative", delay))
+}
+
+func (c *Context[M]) refuseStamp(at Stamp) {
+	switch {
+	case math.IsNaN(at.Time) || math.IsInf(at.Time, 0):
+		c.Fail(fmt.Errorf("scheduled an event at time %v: the delay must be a finite number", at.Time))
+	case !c.Now().Before(at):
+		c.Fail(fmt.Errorf("scheduled an event at %v, which is not later than now: the delay is negative", at))
+	default:
+		c.Fail(fmt.Errorf("is in an endless zero-delay loop: %d steps have passed with no time passing", c.worker.maxSteps))
+	}
+}

@@ -1,0 +1,169 @@
+package kernel
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/spill"
+)
+
+// SetLookahead changes the LP's lookahead from this event on. An increase holds at
+// once. A decrease holds only as time advances: nothing may be sent for earlier
+// than the old lookahead allowed at this event.
+func (c *Context[M]) SetLookahead(lookahead float64) { c.changeLookahead(-1, lookahead) }
+
+// SetLinkLookahead is SetLookahead for the links that lead to one LP.
+func (c *Context[M]) SetLinkLookahead(to LPID, lookahead float64) {
+	if to == c.lp.id {
+		return
+	}
+	found := false
+	for i := range linksTo(c.lp.links, to) {
+		c.changeLookahead(i, lookahead)
+		found = true
+	}
+	if !found || !c.worker.linked {
+		c.refuseLink(to)
+	}
+}
+
+// Opaque promises that from here on the LP sends nothing to another LP that
+// arrives before until, whatever it receives.
+func (c *Context[M]) Opaque(until Stamp) {
+	if !validLookahead(until.Time) {
+		c.Fail(fmt.Errorf("declared an opaque period until %v: the time must be finite and not negative", until))
+	}
+	c.amend(amendment{link: -1, opaque: true, terms: terms{quiet: until}})
+}
+
+func (c *Context[M]) changeLookahead(via int32, lookahead float64) {
+	if !validLookahead(lookahead) {
+		c.Fail(fmt.Errorf("set its lookahead to %v: it must be finite and not negative", lookahead))
+	}
+	// GVT rounds must allow for a decrease before it is final.
+	c.worker.lookahead = min(c.worker.lookahead, lookahead)
+	c.amend(amendment{link: via, terms: terms{lookahead: lookahead}})
+}
+
+func (c *Context[M]) amend(change amendment) {
+	agreed := c.worker.contractOf(c.lp)
+	if change.at = c.Now(); change.at.Before(agreed.final) {
+		return // a replay of an event whose change is already final
+	}
+	at := len(agreed.pending)
+	for at > 0 && change.at.Before(agreed.pending[at-1].at) {
+		at--
+	}
+	if c.staged {
+		change.entry = unfiled
+		c.worker.annotated = true
+	}
+	agreed.pending = slices.Insert(agreed.pending, at, change)
+}
+
+func (w *worker[M]) contractOf(p *process[M]) *contract {
+	x := p.extras()
+	if x.contract == nil {
+		x.contract = &contract{settled: []terms{{lookahead: p.lookahead}}}
+		for i := range p.links {
+			x.contract.settled = append(x.contract.settled, terms{lookahead: p.links[i].lookahead})
+		}
+		w.trackOutputs()
+	}
+	return x.contract
+}
+
+// terms bind the sends of an LP or of one link.
+type terms struct {
+	lookahead float64
+	quiet     Stamp // nothing arrives before it
+}
+
+// An amendment changes terms for the events from its stamp on.
+type amendment struct {
+	terms
+	at     Stamp
+	link   int32 // or -1 for the LP
+	opaque bool
+	entry  spill.Address // the history entry that made it, if it can be undone
+}
+
+// unfiled stands for the address of the entry that is being made.
+const unfiled = ^spill.Address(0)
+
+func (t *terms) apply(change *amendment) {
+	if change.opaque {
+		t.quiet = t.quiet.Max(change.quiet)
+		return
+	}
+	t.quiet = t.quiet.Max(Stamp{Time: change.at.Time + t.lookahead})
+	t.lookahead = change.lookahead
+}
+
+// A contract is the lookahead of an LP that changes it. A straggler is bound by the
+// terms at its own stamp, so a change is kept apart until none can precede it.
+type contract struct {
+	settled []terms     // the LP's, then each link's
+	pending []amendment // by stamp, none before final
+	final   Stamp
+}
+
+// earliestSend returns the first stamp that an event at now may send for.
+func (c *contract) earliestSend(now Stamp, via int32) Stamp {
+	if now.Before(c.final) {
+		return Stamp{} // a replay: it was checked when the old terms were known
+	}
+	ofLP, ofLink := c.settled[0], terms{}
+	if via >= 0 {
+		ofLink = c.settled[via+1]
+	}
+	for i := 0; i < len(c.pending) && !now.Before(c.pending[i].at); i++ {
+		switch change := &c.pending[i]; change.link {
+		case -1:
+			ofLP.apply(change)
+		case via:
+			ofLink.apply(change)
+		}
+	}
+	return now.After(max(ofLP.lookahead, ofLink.lookahead)).Max(ofLP.quiet).Max(ofLink.quiet)
+}
+
+// settle makes final the changes before a stamp, and returns the time of the last.
+func (c *contract) settle(before Stamp) (latest float64) {
+	n := 0
+	for ; n < len(c.pending) && c.pending[n].at.Before(before); n++ {
+		c.settled[c.pending[n].link+1].apply(&c.pending[n])
+		latest = c.pending[n].at.Time
+		c.final = c.pending[n].at.After(0)
+	}
+	c.pending = slices.Delete(c.pending, 0, n)
+	return latest
+}
+
+// firstPending returns the stamp of the earliest change that is not final.
+func (c *contract) firstPending() Stamp {
+	if len(c.pending) == 0 {
+		return gvt.Never()
+	}
+	return c.pending[0].at
+}
+
+// promise is gvt.Promise under the settled terms. A pending change cannot undercut
+// it, since even a decrease keeps what was promised at its own stamp.
+func (c *contract) promise(bound, next Stamp, via int32) Stamp {
+	ofLP, ofLink := c.settled[0], c.settled[via+1]
+	return gvt.Promise(bound, next.Min(c.firstPending()), max(ofLP.lookahead, ofLink.lookahead)).Max(ofLP.quiet).Max(ofLink.quiet)
+}
+
+func (c *contract) file(entry spill.Address) {
+	for i := range c.pending {
+		if c.pending[i].entry == unfiled {
+			c.pending[i].entry = entry
+		}
+	}
+}
+
+func (c *contract) withdraw(entry spill.Address) {
+	c.pending = slices.DeleteFunc(c.pending, func(change amendment) bool { return change.entry == entry })
+}

@@ -1,0 +1,97 @@
+package kernel
+
+import (
+	"errors"
+	"fmt"
+	"runtime/debug"
+)
+
+// A ModelError is a panic or a broken rule in an event that committed. Of several,
+// every mode reports the one that the sequential run meets first.
+type ModelError struct {
+	LP    LPID
+	Name  string
+	Stamp Stamp
+	Err   error
+	// Stack is the goroutine's stack if the event panicked.
+	Stack string
+}
+
+func (e *ModelError) Error() string { return fmt.Sprintf("%s at time %v: %v", e.Name, e.Stamp, e.Err) }
+
+// Unwrap returns the cause.
+func (e *ModelError) Unwrap() error { return e.Err }
+
+func (e *ModelError) before(other *ModelError) bool {
+	return other == nil || e.Stamp.Before(other.Stamp) || e.Stamp == other.Stamp && e.LP < other.LP
+}
+
+// A refusal is the panic that ends an event which broke a rule.
+type refusal struct{ err error }
+
+// A fault is the panic that ends a worker's step when its history cannot be read.
+type fault struct{ err error }
+
+// blame turns a recovered panic into an error of the event that is running.
+func (w *worker[M]) blame(recovered any) *ModelError {
+	failure := &ModelError{LP: w.ctx.lp.id, Stamp: w.ctx.Now()}
+	switch cause := recovered.(type) {
+	case refusal:
+		if failure.Err = cause.err; cause.err == nil {
+			failure.Err = errors.New("failed without giving a reason")
+		}
+	case error:
+		failure.Err, failure.Stack = fmt.Errorf("panic: %w", cause), string(debug.Stack())
+	default:
+		failure.Err, failure.Stack = fmt.Errorf("panic: %v", cause), string(debug.Stack())
+	}
+	return failure
+}
+
+// fail stops an LP at an event that is certain to commit. The run goes on until
+// GVT passes it, since an earlier event elsewhere may fail too.
+func (w *worker[M]) fail(p *process[M], failure *ModelError) {
+	x := p.extras()
+	x.failed = x.failed.Min(failure.Stamp)
+	p.setDoubtful(p.doubtful)
+	w.latest = max(w.latest, failure.Stamp.Time)
+	w.limit = w.limit.Min(failure.Stamp.After(0))
+	if failure.before(w.failure) {
+		w.failure = failure
+	}
+}
+
+// checkContainers ends the run if the LP has changed its state in a way that cannot
+// be undone. No single event can be blamed, since it is found only later.
+func (w *worker[M]) checkContainers(p *process[M]) {
+	if err := p.kind.shape.Check(p.state); err != nil {
+		panic(fault{fmt.Errorf("%s: %w", w.sim.model.Name(p.id), err)})
+	}
+}
+
+// guard runs part of a step, and reports whether it returned. The fast path
+// relies on it, and so pays nothing to catch a model's panic.
+func (w *worker[M]) guard(part func(*worker[M])) (returned bool) {
+	defer func() {
+		switch recovered := recover().(type) {
+		case nil:
+		case fault:
+			w.fault = recovered.err
+		default:
+			w.recoverFrom(recovered)
+		}
+	}()
+	part(w)
+	return true
+}
+
+func (w *worker[M]) recoverFrom(recovered any) {
+	p := w.ctx.lp
+	if p == nil || p.extra != nil && !w.ctx.Now().Before(p.extra.failed) {
+		// No event can be the cause, so going on could only repeat the panic.
+		w.fault = fmt.Errorf("panic outside any event: %v\n%s", recovered, debug.Stack())
+		return
+	}
+	w.fail(p, w.blame(recovered))
+	w.touch(p)
+}

@@ -1,0 +1,77 @@
+package kernel
+
+import (
+	"fmt"
+	"iter"
+)
+
+// A Group is an evenly spaced run of LPs. It is a plain value, so an LP can keep
+// one in its state. The zero Group is empty.
+type Group struct {
+	first  LPID
+	count  int32
+	stride int32
+}
+
+// Group returns the group of just this LP.
+func (id LPID) Group() Group { return Group{id, 1, 1} }
+
+// Len returns the number of LPs.
+func (g Group) Len() int { return int(g.count) }
+
+// At returns LP i of the group. It panics if there is none.
+func (g Group) At(i int) LPID {
+	if uint(i) >= uint(g.count) {
+		panic(outsideGroup{i, g.count})
+	}
+	return g.first + LPID(int32(i)*g.stride)
+}
+
+type outsideGroup struct {
+	index int
+	count int32
+}
+
+func (e outsideGroup) Error() string {
+	return fmt.Sprintf("no LP %d in a group of %d", e.index, e.count)
+}
+
+// Index returns where id stands in the group, or -1.
+func (g Group) Index(id LPID) int {
+	offset := int32(id - g.first)
+	if offset < 0 || g.count == 0 || offset%g.stride != 0 || offset/g.stride >= g.count {
+		return -1
+	}
+	return int(offset / g.stride)
+}
+
+// Slice returns the LPs from, from+step, ... before to. It panics unless
+// 0 <= from <= to <= Len and step > 0.
+func (g Group) Slice(from, to, step int) Group {
+	if from < 0 || from > to || to > g.Len() || step < 1 {
+		panic(fmt.Errorf("no slice from %d to %d by %d in a group of %d", from, to, step, g.count))
+	}
+	switch {
+	case from == to:
+		return Group{}
+	case step >= to-from:
+		return g.At(from).Group()
+	}
+	return Group{g.At(from), int32((to - from + step - 1) / step), g.stride * int32(step)}
+}
+
+// All yields each LP with its index.
+func (g Group) All() iter.Seq2[int, LPID] {
+	return func(yield func(int, LPID) bool) {
+		for i := range g.Len() {
+			if !yield(i, g.At(i)) {
+				return
+			}
+		}
+	}
+}
+
+// within reports whether every member is one of the first n LPs.
+func (g Group) within(n int) bool {
+	return g.count == 0 || g.first >= 0 && int(g.At(g.Len()-1)) < n
+}

@@ -1,0 +1,80 @@
+package kernel
+
+import (
+	"fmt"
+	"reflect"
+	"unsafe"
+
+	"github.com/hindsight-pdes/hindsight/internal/state"
+)
+
+type lbFunction[M any] interface{ LB(Event[M]) Stamp }
+
+// A kind is what all LPs of one Go type share. Each interface holds a nil pointer
+// of that type, or is nil if the type lacks the method or the mode ignores it.
+type kind[M any] struct {
+	handler   LP[M]
+	waker     Waker[M]
+	lookback  Lookbacker[M]
+	lb        lbFunction[M]
+	init      Initializer[M]
+	set       SetHandler[M]
+	absorber  Absorber[M]
+	retracter Retracter[M]
+	universal bool
+	holds     bool // universal with no LB function
+	shape     *state.Shape
+}
+
+// on returns the interface prototype with another receiver of the same pointer
+// type. It saves every LP from storing an interface for each of its methods.
+func on[I any](prototype I, receiver unsafe.Pointer) I {
+	(*[2]unsafe.Pointer)(unsafe.Pointer(&prototype))[1] = receiver
+	return prototype
+}
+
+func newKind[M any](prototype LP[M], useLookback bool) (*kind[M], error) {
+	k := &kind[M]{handler: prototype}
+	k.waker, _ = prototype.(Waker[M])
+	k.lookback, _ = prototype.(Lookbacker[M])
+	k.lb, _ = prototype.(lbFunction[M])
+	k.init, _ = prototype.(Initializer[M])
+	k.set, _ = prototype.(SetHandler[M])
+	k.absorber, _ = prototype.(Absorber[M])
+	k.retracter, _ = prototype.(Retracter[M])
+	_, k.universal = prototype.(Universal)
+
+	pointer := reflect.TypeOf(prototype)
+	if err := k.checkMethods(pointer); err != nil {
+		return nil, fmt.Errorf("%s %w", pointer.Elem(), err)
+	}
+	if !useLookback {
+		k.lookback, k.lb, k.absorber, k.retracter, k.universal = nil, nil, nil, nil, false
+	}
+	k.holds = k.universal && k.lb == nil
+	var err error
+	k.shape, err = state.ShapeOf(pointer.Elem())
+	return k, err
+}
+
+// checkMethods refuses a method that would otherwise be silently ignored.
+func (k *kind[M]) checkMethods(t reflect.Type) error {
+	has := func(_ reflect.Method, found bool) bool { return found }
+	for _, method := range []struct {
+		present, usable bool
+		name, needs     string
+	}{
+		{has(t.MethodByName("Init")), k.init != nil, "Init", "the signature in kernel.Initializer"},
+		{has(t.MethodByName("Wake")), k.waker != nil, "Wake", "the signature in kernel.Waker"},
+		{has(t.MethodByName("HandleSet")), k.set != nil && k.lookback == nil, "HandleSet", "the signature in kernel.SetHandler, and no Lookback"},
+		{has(t.MethodByName("Lookback")), k.lookback != nil && !k.universal, "Lookback", "an LB beside it, both as in kernel.Lookbacker, and no universal procedure"},
+		{has(t.MethodByName("LB")), k.lookback != nil || k.lb != nil && k.universal, "LB", "the signature in kernel.Lookbacker, and a Lookback or the universal procedure"},
+		{has(t.MethodByName("Absorb")), k.absorber != nil && k.lookback != nil, "Absorb", "the signature in kernel.Absorber, and a Lookback"},
+		{has(t.MethodByName("Retract")), k.retracter != nil && k.lookback != nil, "Retract", "the signature in kernel.Retracter, and a Lookback"},
+	} {
+		if method.present && !method.usable {
+			return fmt.Errorf("has a method %s that cannot be used: it needs %s", method.name, method.needs)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,90 @@
+package kernel
+
+import (
+	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/queue"
+)
+
+// An Activity is the kind of an [Observation].
+type Activity uint8
+
+// The activities. Each comment names the fields that it sets.
+const (
+	// Executed: LP ran an event of that Stamp, perhaps speculatively.
+	Executed Activity = iota
+	// Undone: LP's event of that Stamp was undone.
+	Undone
+	// Sent: a message from LP's event of that Stamp set out for Peer, to arrive at Until.
+	Sent
+	// Absorbed: LP took a straggler of that Stamp without a rollback. Its clock was at
+	// Until and its virtual lookback time at Window.
+	Absorbed
+	// RolledBack: like Absorbed, for a straggler that rolled the LP back.
+	RolledBack
+	// Cancelled: like RolledBack, for an anti-message.
+	Cancelled
+	// RoundEnded: the worker finished a round that began with GVT at Stamp. Its earliest
+	// pending event is LP's, at Until, or LP is -1. It posted Messages to other workers.
+	RoundEnded
+)
+
+// An Observation is something that a worker did. One worker's observations come in
+// order, and never at the same time.
+type Observation struct {
+	Activity Activity
+	Worker   int
+	Round    uint64
+	LP, Peer LPID
+	// Timer says that the event was the LP's timer.
+	Timer                bool
+	Stamp, Until, Window Stamp
+	Messages             int
+}
+
+func (w *worker[M]) observe(o Observation) {
+	o.Worker, o.Round = int(w.id), w.round
+	w.sim.config.Observe(o)
+}
+
+// watch records an event that is about to run on the fast path.
+func (w *worker[M]) watch(p *process[M]) {
+	e := &w.ctx.event
+	if w.observed && p.kind.lb != nil {
+		// The fast path has no use for the window, so it is kept only for observers.
+		if e.Flags&timerFlag == 0 && w.isStraggler(p, e) {
+			w.observeStraggler(p, Absorbed, p.Window)
+		}
+		p.Window = p.Window.Max(w.lookbackTime(p))
+	}
+	w.recordEvent(p, e, true)
+}
+
+func (w *worker[M]) observeEvent(p *process[M], e *queue.Event[M], done bool) {
+	activity := Undone
+	if done {
+		activity = Executed
+	}
+	w.observe(Observation{Activity: activity, LP: p.id, Timer: e.Flags&timerFlag != 0, Stamp: e.Stamp()})
+}
+
+func (w *worker[M]) observeSend(to LPID, at Stamp) {
+	w.observe(Observation{Activity: Sent, LP: w.ctx.lp.id, Peer: to, Stamp: w.ctx.Now(), Until: at})
+}
+
+// observeStraggler reports on the context's event.
+func (w *worker[M]) observeStraggler(p *process[M], activity Activity, window Stamp) {
+	if w.observed {
+		w.observe(Observation{Activity: activity, LP: p.id, Stamp: w.ctx.Now(), Until: p.Clock, Window: window})
+	}
+}
+
+func (w *worker[M]) observeRound(pending Stamp, first int32) {
+	o := Observation{Activity: RoundEnded, LP: -1, Stamp: w.committed, Until: pending}
+	if pending != gvt.Never() {
+		o.LP = w.lps[first].id
+	}
+	for i := range w.out {
+		o.Messages += len(w.out[i].messages) + len(w.out[i].notes)
+	}
+	w.observe(o)
+}

@@ -1,0 +1,207 @@
+package kernel
+
+import (
+	"math"
+
+	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/rollback"
+)
+
+const lastStep = math.MaxUint32
+
+type phase uint8
+
+const (
+	opening  phase = iota // report where the LPs stand
+	working               // execute
+	closing               // undo what lies beyond the horizon
+	draining              // take in the anti-messages of that
+	finished
+)
+
+// A plan is what all workers agree on for one round.
+type plan struct {
+	round uint64
+	phase phase
+	// committed is GVT, or the horizon if that is earlier.
+	committed Stamp
+	// floor is the bound of every LP: no message arrives before it.
+	floor Stamp
+	// No event runs at the horizon, no safe one at limit, no speculative one at reach.
+	horizon, limit, reach Stamp
+	speculating           bool
+	stopping, failed      bool
+}
+
+// A pace turns each round's reports into the next plan. It counts events and reads no
+// clock, so every thread keeps a copy of its own and they all agree.
+type pace struct {
+	plan
+	protocol
+	gvt      Stamp
+	failure  Stamp
+	throttle throttle
+	optimism rollback.Optimism
+	fixed    float64 // the user's optimism, or 0
+	gauge    idleGauge
+	shake    *Rand
+	window   bool
+
+	eventless                uint64 // rounds since the last event
+	rounds, deadlocks, peaks uint64
+	net                      uint64 // events executed and not undone
+}
+
+func newPace(c Config, workers, lps int) pace {
+	p := pace{
+		protocol: c.protocol(),
+		throttle: throttle{epoch: uint64(workers<<16 + 32*lps)},
+		optimism: rollback.NewOptimism(workers, lps),
+		fixed:    c.Optimism,
+		gauge:    idleGauge{enough: uint64(32 * workers), stint: shortestStint},
+		window:   c.Mode == Window,
+	}
+	if c.ScheduleSeed != 0 {
+		shake := NewRand(c.ScheduleSeed, math.MaxUint64)
+		p.shake = &shake
+	}
+	return p
+}
+
+func (p *pace) start(until float64) {
+	p.plan = plan{round: p.round, horizon: Stamp{Time: until}}
+	p.failure = gvt.Never()
+}
+
+// advance plans the next round from the merged reports of the last.
+func (p *pace) advance(total *report) {
+	p.round++
+	p.gvt = total.GVT()
+	p.net += total.events - total.undone
+	p.peaks += total.peak
+	if p.failure = p.failure.Min(total.failure); p.failure != gvt.Never() {
+		p.failed = true
+		p.horizon = p.horizon.Min(p.failure.After(0))
+	}
+	switch {
+	case total.faulted:
+		p.phase = finished
+		return
+	case p.phase >= closing:
+		p.phase++
+		return
+	case total.stop && !p.stopping:
+		// GVT is no place to stop, as safe events have run past it for good.
+		p.stopping = true
+		p.horizon = p.horizon.Min(Stamp{Time: math.Nextafter(max(total.latest, p.gvt.Time), math.Inf(1))})
+	}
+	p.committed = p.gvt.Min(p.horizon).Min(p.failure)
+	if !p.gvt.Before(p.horizon) {
+		// What Init put out is due even if the horizon is 0.
+		p.phase, p.committed = closing, p.committed.Max(Stamp{Step: 1}).Min(p.failure)
+		return
+	}
+	p.phase = working
+	if p.sequential {
+		p.floor, p.limit = gvt.Never(), p.horizon
+		return
+	}
+	p.rounds++
+	p.raiseFloor(total)
+	p.setLimits(total)
+}
+
+// maxCreep is how many rounds of nothing but null messages count as a deadlock.
+const maxCreep = 1 << 16
+
+func (p *pace) raiseFloor(total *report) {
+	if p.eventless++; total.events > 0 {
+		p.eventless = 0
+	}
+	if p.floorless {
+		if total.events > 0 || total.busy && p.eventless < maxCreep {
+			return
+		}
+		p.deadlocks++
+		p.eventless = 0
+	}
+	p.floor = p.floor.Max(total.Floor(p.lookahead))
+}
+
+func (p *pace) setLimits(total *report) {
+	ahead := p.throttle.observe(p.gvt.Time, total.events)
+	p.optimism.Observe(p.gvt.Time, total.events, total.undone)
+	optimism := p.optimism.Window()
+	p.speculating = p.optimistic && (p.always || p.gauge.idle(total))
+	if p.shake != nil {
+		ahead *= float64(1 + p.shake.IntN(4))
+		optimism = [...]float64{optimism, ahead / 16, ahead / 4, ahead}[p.shake.IntN(4)]
+		p.speculating = p.optimistic && (p.always || p.shake.Bernoulli(0.5))
+	}
+	// Everything at GVT's own time is within both limits, or they would deadlock.
+	p.limit = Stamp{Time: p.gvt.Time + ahead, Step: lastStep}
+	if p.window && p.floor.Before(gvt.Never()) {
+		p.limit = p.limit.Max(p.floor)
+	}
+	p.limit = p.limit.Min(p.horizon)
+	if p.fixed > 0 {
+		p.reach = Stamp{Time: p.gvt.Time + p.fixed, Step: lastStep}.Min(p.horizon)
+	} else {
+		p.reach = Stamp{Time: p.gvt.Time + optimism, Step: lastStep}.Min(p.limit)
+	}
+}
+
+// A throttle says how far past GVT safe events may run. What runs ahead waits in
+// some queue, the kernel's or a model's, so the distance is what GVT covers in a
+// few epochs of a fixed number of events.
+type throttle struct {
+	epoch, events uint64
+	start, window float64
+	started       bool
+}
+
+func (t *throttle) observe(gvt float64, events uint64) float64 {
+	if !t.started {
+		t.start, t.started = gvt, true
+	}
+	advance := gvt - t.start
+	if t.events += events; t.events >= t.epoch {
+		t.window = max(2*advance, t.window/4)
+		t.start, t.events, advance = gvt, 0, 0
+	}
+	return max(t.window, 4*advance)
+}
+
+// An idleGauge decides whether rounds hold so little safe work that the workers
+// would mostly wait. Speculation hides the answer, so it pauses now and then to look.
+type idleGauge struct {
+	enough    uint64 // safe events in a round
+	remaining int    // rounds of speculation
+	stint     int    // the length of the next stretch of speculation
+	rounds    int    // since speculation paused, or since the last verdict
+	safe      uint64
+}
+
+const (
+	shortestStint = 16
+	longestStint  = 4096
+	gaugeRounds   = 8
+)
+
+func (g *idleGauge) idle(total *report) bool {
+	if g.remaining > 0 {
+		g.remaining--
+		return true
+	}
+	g.safe += total.events - total.speculated
+	if g.rounds++; g.rounds < gaugeRounds {
+		return false
+	}
+	idle := g.safe < gaugeRounds*g.enough
+	if g.rounds, g.safe = 0, 0; idle {
+		g.remaining, g.stint = g.stint, min(2*g.stint, longestStint)
+	} else {
+		g.stint = shortestStint
+	}
+	return idle
+}

@@ -1,0 +1,167 @@
+package kernel
+
+import (
+	"math"
+
+	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/queue"
+)
+
+// A post is all that a worker tells the others in one round: the whole transport.
+// Each worker alternates between two, so that one is read while the other is written.
+type post[M any] struct {
+	report  report
+	batches []batch[M]  // by receiving worker
+	records []record[M] // committed output, for the first worker
+}
+
+// A batch is read in order, messages first, so a promise never overtakes a message.
+type batch[M any] struct {
+	messages []envelope[M]
+	notes    []note
+}
+
+type envelope[M any] struct {
+	event queue.Event[M]
+	index int32
+}
+
+// A report is a worker's share of the decisions that end a round.
+type report struct {
+	gvt.Report
+	tally
+	latest  float64
+	failure Stamp
+	stop    bool
+	faulted bool
+}
+
+type tally struct {
+	events, speculated, undone uint64
+	peak                       uint64 // the most events of one LP
+	busy                       bool   // something other than an event moved
+}
+
+func (r *report) merge(o *report) {
+	r.Merge(&o.Report)
+	r.events += o.events
+	r.speculated += o.speculated
+	r.undone += o.undone
+	r.peak = max(r.peak, o.peak)
+	r.busy = r.busy || o.busy
+	r.latest = max(r.latest, o.latest)
+	r.failure = r.failure.Min(o.failure)
+	r.stop = r.stop || o.stop
+	r.faulted = r.faulted || o.faulted
+}
+
+// dispatch delivers a message, or adds it to the batch for its worker.
+func (w *worker[M]) dispatch(to LPID, event queue.Event[M]) {
+	if w.observed {
+		w.observeSend(to, event.Stamp())
+	}
+	home := w.homes[to]
+	if home.worker != w.id {
+		out := &w.out[home.worker]
+		out.messages = append(out.messages, envelope[M]{event, home.index})
+		return
+	}
+	if p := &w.lps[home.index]; p.inbox.Push(&w.pool, event) {
+		if w.sequential {
+			w.ranking.Lower(home.index, event.Stamp())
+		} else {
+			w.touch(p)
+		}
+	}
+}
+
+func (w *worker[M]) openPost() {
+	mine := w.posts[w.round%2]
+	for i := range mine.batches {
+		// Reading first leaves an unused batch's cache line shared.
+		if out := &mine.batches[i]; len(out.messages)+len(out.notes) > 0 {
+			out.messages, out.notes = out.messages[:0], out.notes[:0]
+		}
+	}
+	if w.out = mine.batches; w.shaker != nil {
+		w.shaker.resume(w.out)
+	}
+}
+
+// receive takes in what the workers posted in the last round.
+func (w *worker[M]) receive() {
+	if w.phase == opening {
+		return
+	}
+	posts := w.sim.posts[(w.round+1)%2]
+	for _, from := range posts {
+		in := &from.batches[w.id]
+		for i := range in.messages {
+			message := &in.messages[i]
+			if p := &w.lps[message.index]; message.event.Flags&antiFlag != 0 {
+				w.cancel(p, message.event)
+			} else if p.inbox.Push(&w.pool, message.event) {
+				w.touch(p)
+			}
+		}
+		for i := 0; i < len(in.notes) && w.phase == working; i++ {
+			w.read(&in.notes[i])
+		}
+	}
+	w.cancelLocal()
+}
+
+// summarize brings the indexes up to date with the LPs that are still ready.
+func (w *worker[M]) summarize() {
+	w.rankTouched()
+	for i := w.ready.Next(0); i >= 0; i = w.ready.Next(i + 1) {
+		w.file(&w.lps[i], w.pending(&w.lps[i]))
+		w.tally.busy = true
+	}
+	if w.links {
+		w.flushHubs()
+	}
+}
+
+func (w *worker[M]) closePost() {
+	r := report{Report: gvt.Idle(), latest: w.latest, failure: gvt.Never(), stop: w.interrupted(), faulted: w.fault != nil}
+	var first int32
+	if w.sequential {
+		r.Pending, first = w.ranking.First()
+	} else {
+		r.Pending, first = w.nexts.Min()
+	}
+	if r.Lookahead = w.lookahead; w.outputs != nil {
+		r.Output, _ = w.outputs.Min()
+	} else {
+		r.Output = r.Pending.After(w.lookahead)
+	}
+	if w.shaker != nil && w.phase == working {
+		r.Delayed = w.shaker.delay(w)
+	}
+	for i := range w.out {
+		if out := &w.out[i]; len(out.messages)+len(out.notes) > 0 {
+			r.Posted = r.Posted.Min(out.earliest())
+			w.tally.busy = true
+		}
+	}
+	if w.failure != nil {
+		r.failure = w.failure.Stamp
+	}
+	r.tally = w.tally
+	w.stats.Committed += r.events - r.undone
+	w.stats.Speculated += r.speculated
+	mine := w.posts[w.round%2]
+	mine.report, mine.records = r, w.takeCommitted(mine.records[:0], w.committed)
+	if w.observed && w.phase == working {
+		w.observeRound(r.Pending, first)
+	}
+}
+
+func (b *batch[M]) earliest() Stamp {
+	first := Stamp{Time: math.Inf(1)}
+	for i := range b.messages {
+		first = first.Min(b.messages[i].event.Stamp())
+	}
+	return first
+}

@@ -1,0 +1,90 @@
+package kernel
+
+import (
+	"unsafe"
+
+	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/queue"
+	"github.com/hindsight-pdes/hindsight/rollback"
+)
+
+// More flags of an event, beside queue.Tentative.
+const (
+	timerFlag queue.Flags = queue.Tentative << (1 + iota)
+	antiFlag
+)
+
+// A process is the kernel's record of one LP. Only its worker touches it.
+type process[M any] struct {
+	inbox queue.Inbox[M]
+	kind  *kind[M]
+	state unsafe.Pointer
+	id    LPID
+	index int32 // among the worker's LPs
+	// doubtful is set while it has history that may still be undone.
+	doubtful bool
+	// careful keeps it off the fast path: it is doubtful, universal, takes sets or has failed.
+	careful   bool
+	extra     *extra[M]
+	lookahead float64 // of all its sends to others
+	links     []link
+	eit       gvt.EIT
+	rollback.Track[M]
+}
+
+// extra holds what few LPs need.
+type extra[M any] struct {
+	// parked is the stamp of an event that failed when it was run ahead of the bound.
+	parked Stamp
+	// failed is the stamp of an event that failed for good; only earlier ones still run.
+	failed   Stamp
+	debts    rollback.Debts[M]
+	held     []rollback.Debt[M] // sends not yet released, oldest first
+	contract *contract
+	sources  []source // the sender on each incoming link, when promises are pulled
+}
+
+func (p *process[M]) extras() *extra[M] {
+	if p.extra == nil {
+		p.extra = &extra[M]{parked: gvt.Never(), failed: gvt.Never()}
+	}
+	return p.extra
+}
+
+func (p *process[M]) setDoubtful(doubtful bool) {
+	p.doubtful = doubtful
+	p.careful = doubtful || p.kind.universal || p.kind.set != nil || p.extra != nil && p.extra.failed != gvt.Never()
+}
+
+// next returns the stamp of the earliest pending event, or Never.
+func (p *process[M]) next() Stamp {
+	if p.inbox.Empty() {
+		return p.Timer
+	}
+	return p.Timer.Min(p.inbox.First().Stamp())
+}
+
+// peek copies the earliest pending event to e. If there is none it is at Never.
+func (p *process[M]) peek(e *queue.Event[M]) {
+	if !p.inbox.Empty() && p.inbox.First().Stamp().Before(p.Timer) {
+		*e = *p.inbox.First()
+	} else {
+		*e = queue.Event[M]{Time: p.Timer.Time, Step: p.Timer.Step, Flags: timerFlag}
+	}
+}
+
+func (p *process[M]) subject() rollback.Subject[M] {
+	return rollback.Subject[M]{Track: &p.Track, Shape: p.kind.shape, State: p.state}
+}
+
+// isStraggler reports whether a message is ordered before an event that has run.
+func (w *worker[M]) isStraggler(p *process[M], e *queue.Event[M]) bool {
+	if at := e.Stamp(); at != p.Clock {
+		return at.Before(p.Clock)
+	}
+	return p.HasLast && (p.kind.set != nil || w.pool.Layout.Compare(unsafe.Pointer(&e.Message), unsafe.Pointer(&p.Last)) < 0)
+}
+
+func publicEvent[M any](e *queue.Event[M]) Event[M] {
+	return Event[M]{e.Stamp(), e.Flags&timerFlag != 0, e.Message}
+}

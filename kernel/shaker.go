@@ -1,0 +1,50 @@
+package kernel
+
+import "github.com/hindsight-pdes/hindsight/gvt"
+
+// A shaker is one worker's part of the seeded scheduler. It does to the worker what a
+// loaded machine and a slow network could, only more often.
+type shaker[M any] struct {
+	rand    Rand
+	asleep  int        // rounds left to stall
+	delayed []batch[M] // by receiving worker
+}
+
+// stalls reports whether the worker does nothing this round.
+func (s *shaker[M]) stalls(w *worker[M]) bool {
+	if s.asleep == 0 && s.rand.Bernoulli(0.1) {
+		s.asleep = 1 + s.rand.IntN(4)
+	}
+	if s.asleep == 0 {
+		return false
+	}
+	s.asleep--
+	w.tally.busy = true
+	return true
+}
+
+// share cuts a budget short, or skips an LP's turn.
+func (s *shaker[M]) share(budget int) (share int, skip bool) {
+	draw := s.rand.IntN(8)
+	return min(budget, 1<<draw), draw == 7
+}
+
+// delay holds some batches back from this round's post, and returns their earliest stamp.
+func (s *shaker[M]) delay(w *worker[M]) Stamp {
+	earliest := gvt.Never()
+	for i := range w.out {
+		if out := &w.out[i]; len(out.messages)+len(out.notes) > 0 && s.rand.Bernoulli(0.4) {
+			earliest = earliest.Min(out.earliest())
+			*out, s.delayed[i] = s.delayed[i], *out
+			w.tally.busy = true
+		}
+	}
+	return earliest
+}
+
+// resume makes the delayed batches the start of the next, which keeps their order.
+func (s *shaker[M]) resume(out []batch[M]) {
+	for i := range out {
+		out[i], s.delayed[i] = s.delayed[i], out[i]
+	}
+}

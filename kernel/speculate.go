@@ -1,0 +1,305 @@
+package kernel
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/queue"
+	"github.com/hindsight-pdes/hindsight/rollback"
+)
+
+type progress uint8
+
+const (
+	blocked progress = iota
+	executed
+	rearranged // events were undone, so the LP has to be looked at again
+)
+
+// A standing says how sure an event's effects are.
+type standing uint8
+
+const (
+	certain     standing = iota // it keeps no history
+	revisable                   // its sends are final, but the universal procedure may run it again
+	speculative                 // it may be cancelled
+)
+
+// commit makes final what no straggler can precede any more. The history itself is
+// dropped later, by GVT.
+func (w *worker[M]) commit(p *process[M], bound Stamp) {
+	final := bound.Min(p.next())
+	if p.doubtful && p.Doubt.Before(final) {
+		p.setDoubtful(false)
+		if p.Doubt.Time > w.latest {
+			w.latest = p.Doubt.Time
+		}
+	}
+	if p.extra != nil {
+		w.commitExtra(p, final)
+	}
+}
+
+func (w *worker[M]) commitExtra(p *process[M], final Stamp) {
+	x := p.extra
+	if !x.debts.Empty() {
+		w.foreclose(p, p.next())
+	}
+	if x.contract != nil {
+		w.latest = max(w.latest, x.contract.settle(final))
+	}
+	n := 0
+	for ; n < len(x.held) && x.held[n].Cause.Before(final); n++ {
+		w.latest = max(w.latest, x.held[n].Cause.Time)
+		w.ctx.lp, w.ctx.event.Time, w.ctx.event.Step = p, x.held[n].Cause.Time, x.held[n].Cause.Step
+		w.dispatch(LPID(x.held[n].Send.To), x.held[n].Send.Event)
+	}
+	x.held = slices.Delete(x.held, 0, n)
+}
+
+func (x *extra[M]) firstHeld() Stamp {
+	first := gvt.Never()
+	for i := range x.held {
+		first = first.Min(x.held[i].Send.Event.Stamp())
+	}
+	return first
+}
+
+func justBefore(at Stamp) Stamp {
+	if at.Step > 0 {
+		return Stamp{Time: at.Time, Step: at.Step - 1}
+	}
+	return Stamp{Time: math.Nextafter(at.Time, 0), Step: lastStep}
+}
+
+// stepCarefully deals with the next event of an LP that is off the fast path, or
+// is about to leave it by speculating.
+func (w *worker[M]) stepCarefully(p *process[M], bound Stamp, affordable bool) progress {
+	e := &w.ctx.event
+	p.peek(e)
+	at := e.Stamp()
+	if !at.Before(w.horizon) || p.extra != nil && !at.Before(p.extra.failed) {
+		return blocked
+	}
+	if e.Flags&timerFlag == 0 && !p.Clock.Before(at) && w.isStraggler(p, e) && !w.inWindow(p, e) {
+		w.meetStraggler(p)
+		return rearranged
+	}
+	how, allowed := w.judge(p, bound)
+	switch {
+	case !allowed:
+		return blocked
+	case !affordable:
+		w.unspent = true
+		return blocked
+	case how == speculative && at.Before(p.Doubt) && w.history.Log.Full():
+		// The event has to run, and needs no history once nothing later is in doubt.
+		w.rollBackBeyond(p, at)
+		return rearranged
+	}
+	return w.runStaged(p, how, at.Before(bound))
+}
+
+// judge decides whether the context's event runs now, and with what standing.
+func (w *worker[M]) judge(p *process[M], bound Stamp) (how standing, allowed bool) {
+	at := w.ctx.Now()
+	if at.Before(bound) {
+		if p.doubtful {
+			how = speculative
+		}
+		return how, w.withinLimit(p, at)
+	}
+	if p.extra != nil && p.extra.parked == at {
+		return how, false
+	}
+	if p.careful && !p.doubtful && w.isSafe(p, bound) {
+		if p.kind.universal {
+			how = revisable
+		}
+	} else if how = speculative; !(w.ventures || p.kind.holds) || !at.Before(w.reach) {
+		return how, false
+	}
+	if how != certain && w.history.Log.Full() {
+		return how, false
+	}
+	return how, how == speculative || w.withinLimit(p, at)
+}
+
+// runStaged runs the context's event, and for a SetHandler the rest of its set.
+func (w *worker[M]) runStaged(p *process[M], how standing, bounded bool) progress {
+	e := w.ctx.event
+	kind := rollback.Timer
+	w.members = w.members[:0]
+	if e.Flags&timerFlag == 0 {
+		kind = rollback.Message
+		p.inbox.Drop(&w.pool)
+		for p.kind.set != nil && !p.inbox.Empty() && p.inbox.First().Stamp() == e.Stamp() {
+			w.members = append(w.members, *p.inbox.First())
+			p.inbox.Drop(&w.pool)
+		}
+	}
+	var debts *rollback.Debts[M]
+	if p.extra != nil {
+		debts = &p.extra.debts
+	}
+	_, failure := w.attempt(p, kind, how, debts)
+	if failure == nil {
+		return executed
+	}
+	if kind == rollback.Message {
+		for _, member := range append(w.members, e) {
+			p.inbox.Push(&w.pool, member)
+		}
+	}
+	switch {
+	case how != certain && !bounded:
+		// Speculation reaches states that cannot happen, so this one waits for the bound.
+		p.extras().parked = e.Stamp()
+	case p.doubtful && e.Stamp().Before(p.Doubt):
+		w.rollBackBeyond(p, e.Stamp())
+	default:
+		w.fail(p, failure)
+	}
+	return rearranged
+}
+
+// attempt runs the context's event and applies its effects, unless it fails or the
+// LP declines it. A send that settles one of the debts is not made again.
+func (w *worker[M]) attempt(p *process[M], kind rollback.Kind, how standing, debts *rollback.Debts[M]) (accepted bool, failure *ModelError) {
+	h, subject := &w.history, p.subject()
+	h.Sends, w.annotated = h.Sends[:0], false
+	if how != certain {
+		h.Begin(subject)
+	}
+	w.ctx.staged = true
+	accepted, failure = w.invoke(p, kind)
+	if accepted && kind != rollback.Retraction {
+		w.count(p, how)
+	}
+	w.ctx.staged = false
+	if !accepted {
+		if how != certain {
+			h.Abort(subject)
+		}
+		p.unsend(h.Sends)
+		w.withdraw(p, unfiled, w.ctx.Now())
+		return false, failure
+	}
+	at := w.ctx.Now()
+	if how == speculative {
+		p.Doubt = p.Doubt.Max(at)
+		p.doubtful, p.careful = true, true
+	} else {
+		w.latest = max(w.latest, at.Time)
+	}
+	for i := range h.Sends {
+		w.release(p, &h.Sends[i], how, debts)
+	}
+	if how != certain {
+		h.End(subject, &w.ctx.event, kind, w.annotated)
+	}
+	if w.annotated {
+		w.fileAnnotations(p, how)
+	}
+	for i := 0; how != certain && i < len(w.members); i++ {
+		h.Chain(subject, &w.members[i])
+	}
+	return true, nil
+}
+
+// count enters the event that has just run, and the rest of its set, in the totals.
+func (w *worker[M]) count(p *process[M], how standing) {
+	n := uint64(1 + len(w.members))
+	w.tally.events += n
+	if how == speculative {
+		w.tally.speculated += n
+	}
+	if w.watched {
+		w.recordEvent(p, &w.ctx.event, true)
+		for i := range w.members {
+			w.recordEvent(p, &w.members[i], true)
+		}
+	}
+}
+
+// invoke calls the model.
+func (w *worker[M]) invoke(p *process[M], kind rollback.Kind) (accepted bool, failure *ModelError) {
+	defer func() {
+		if !accepted {
+			if recovered := recover(); recovered != nil {
+				failure = w.blame(recovered)
+			}
+		}
+	}()
+	c, k := &w.ctx, p.kind
+	at, message := c.Now(), c.event.Message
+	if kind == rollback.Retraction {
+		accepted = on(k.retracter, p.state).Retract(c, message)
+		if accepted && (len(w.history.Sends) > 0 || w.annotated) {
+			return false, w.blame(refusal{errors.New("sent or emitted from Retract")})
+		}
+		return accepted, nil
+	}
+	late := kind != rollback.Timer && !p.Clock.Before(at) && w.isStraggler(p, &c.event)
+	window := p.Window
+	if k.lb != nil && kind != rollback.Absorption {
+		p.Window = window.Max(w.lookbackTime(p))
+	} else if !k.holds {
+		p.Window = window.Max(at)
+	}
+	switch {
+	case kind == rollback.Timer:
+		p.fire(at)
+		on(k.waker, p.state).Wake(c)
+	case late && kind == rollback.Absorption:
+		return on(k.absorber, p.state).Absorb(c, message), nil
+	case late:
+		on(k.lookback, p.state).Lookback(c, message)
+		if !w.replaying {
+			w.stats.Lookbacks++
+			w.observeStraggler(p, Absorbed, window)
+		}
+	case k.set != nil:
+		p.Clock, p.HasLast = at, true
+		w.set = append(w.set[:0], message)
+		for i := range w.members {
+			w.set = append(w.set, w.members[i].Message)
+		}
+		on(k.set, p.state).HandleSet(c, w.set)
+	default:
+		p.Clock, p.Last, p.HasLast = at, message, true
+		on(k.handler, p.state).Handle(c, message)
+	}
+	return true, nil
+}
+
+// release lets go of one staged send.
+func (w *worker[M]) release(p *process[M], send *rollback.Send[M], how standing, debts *rollback.Debts[M]) {
+	if debts != nil && debts.Settle(&w.pool, w.ctx.Now(), send) {
+		return
+	}
+	switch {
+	case w.replaying && !w.cause.Stamp().Before(send.Event.Stamp()):
+		w.refuseChange(p, w.ctx.Now(), "now sends", send)
+		return
+	case how != speculative:
+	case p.kind.holds && LPID(send.To) != p.id:
+		x := p.extras()
+		x.held = append(x.held, rollback.Debt[M]{Cause: w.ctx.Now(), Send: *send})
+		return
+	default:
+		send.Event.Flags = queue.Tentative
+	}
+	w.dispatch(LPID(send.To), send.Event)
+}
+
+// unsend puts the LP's ordered links back as they were before these sends.
+func (p *process[M]) unsend(sends []rollback.Send[M]) {
+	for i := len(sends) - 1; i >= 0; i-- {
+		if send := &sends[i]; send.Link >= 0 {
+			p.links[send.Link].last = send.Previous
+		}
+	}
+}

@@ -1,0 +1,82 @@
+package kernel
+
+// Stats counts what the synchronisation did. Committed is the same in every mode and
+// carries over a checkpoint; the rest describe this Simulation's own runs.
+type Stats struct {
+	// Committed is the number of events executed for good.
+	Committed uint64 `json:"committed"`
+	// Speculated is the number of executions that could still be undone.
+	Speculated uint64 `json:"speculated"`
+	// Stragglers is the number of messages that came after a later event had run, and
+	// Lookbacks how many of them a lookback procedure took.
+	Stragglers uint64 `json:"stragglers"`
+	Lookbacks  uint64 `json:"lookbacks"`
+	// Rollbacks, by a straggler or an anti-message, undid RolledBack events.
+	Rollbacks  uint64 `json:"rollbacks"`
+	RolledBack uint64 `json:"rolled_back"`
+	// AntiMessages is the number of messages to other LPs that were cancelled.
+	AntiMessages uint64 `json:"anti_messages"`
+	// LocalUndos, by the universal lookback procedure, undid LocallyUndone events.
+	LocalUndos    uint64 `json:"local_undos"`
+	LocallyUndone uint64 `json:"locally_undone"`
+	// Retractions is the number of anti-messages that a [Retracter] took.
+	Retractions uint64 `json:"retractions"`
+	// Declined is how often an [Absorber] or a Retracter said no.
+	Declined uint64 `json:"declined"`
+
+	// NullMessages is the number of promises that travelled without a message.
+	NullMessages uint64 `json:"null_messages"`
+	NullRequests uint64 `json:"null_requests"`
+	// Deadlocks is how many the textbook protocols detected and broke.
+	Deadlocks uint64 `json:"deadlocks"`
+	GVTRounds uint64 `json:"gvt_rounds"`
+	// EffectiveParallelism is Jefferson's, for the Window mode: the events of all windows
+	// over those of each window's busiest LP. Balance is that for each LP.
+	EffectiveParallelism float64 `json:"effective_parallelism,omitempty"`
+	Balance              float64 `json:"balance,omitempty"`
+
+	PeakHistoryBytes uint64 `json:"peak_history_bytes"`
+	SpilledBytes     uint64 `json:"spilled_bytes"`
+	// SpillReads is the number of spilled pages read back, of which the cache answered
+	// SpillCacheHits.
+	SpillReads        uint64  `json:"spill_reads"`
+	SpillCacheHits    uint64  `json:"spill_cache_hits"`
+	SpillCacheHitRate float64 `json:"spill_cache_hit_rate"`
+}
+
+// add sums the counters that workers keep.
+func (s *Stats) add(o *Stats) {
+	s.Committed += o.Committed
+	s.Speculated += o.Speculated
+	s.Stragglers += o.Stragglers
+	s.Lookbacks += o.Lookbacks
+	s.Rollbacks += o.Rollbacks
+	s.RolledBack += o.RolledBack
+	s.AntiMessages += o.AntiMessages
+	s.LocalUndos += o.LocalUndos
+	s.LocallyUndone += o.LocallyUndone
+	s.Retractions += o.Retractions
+	s.Declined += o.Declined
+	s.NullMessages += o.NullMessages
+	s.NullRequests += o.NullRequests
+	s.PeakHistoryBytes += o.PeakHistoryBytes
+	s.SpilledBytes += o.SpilledBytes
+	s.SpillReads += o.SpillReads
+	s.SpillCacheHits += o.SpillCacheHits
+}
+
+// Stats returns the counters as of the end of the last Run, over all processes.
+func (s *Simulation[M]) Stats() Stats {
+	stats := s.totals.Stats
+	stats.Stragglers += stats.Lookbacks // workers count only the others
+	stats.GVTRounds, stats.Deadlocks = s.pace.rounds, s.pace.deadlocks
+	if stats.SpillReads > 0 {
+		stats.SpillCacheHitRate = float64(stats.SpillCacheHits) / float64(stats.SpillReads)
+	}
+	if s.config.Mode == Window && s.pace.peaks > 0 {
+		stats.EffectiveParallelism = float64(s.pace.net) / float64(s.pace.peaks)
+		stats.Balance = stats.EffectiveParallelism / float64(s.model.size)
+	}
+	stats.Committed += s.restored.committed
+	return stats
+}

@@ -1,0 +1,252 @@
+package kernel
+
+import (
+	"cmp"
+
+	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/queue"
+	"github.com/hindsight-pdes/hindsight/rollback"
+)
+
+// A home says where an LP lives.
+type home struct{ worker, index int32 }
+
+// A worker owns some of the LPs. It is a step function with no goroutine, clock or
+// I/O of its own: each step reads the other workers' last posts and writes its own.
+type worker[M any] struct {
+	ctx Context[M]
+	protocol
+	plan
+
+	id       int32
+	lps      []process[M]
+	homes    []home
+	linked   bool // the model declares links
+	watched  bool // every event is recorded: for the digest, the trace or an observer
+	observed bool
+	maxSteps uint32
+	pool     queue.Pool[M]
+
+	// ready holds the LPs to visit. The indexes wake the others.
+	ready     queue.Set
+	nexts     *queue.Index // each LP's earliest event
+	dues      *queue.Index // the bound that a blocked LP waits for
+	throttled *queue.Index // safe events beyond the limit
+	outputs   *queue.Index // each LP's earliest send; nil while lookahead is uniform
+	ranking   queue.Ranking
+	touched   []int32 // LPs whose rank is out of date
+	lookahead float64 // the least of any LP
+
+	// What the current visit has found, and may do.
+	due      Stamp
+	unspent  bool // the budget ran out before the work
+	ventures bool // it may speculate
+	budget   int
+
+	out   []batch[M] // the current post's, by worker
+	posts [2]*post[M]
+	gossiper
+
+	history   rollback.History[M]
+	rewind    rollback.Rewind[M]
+	antis     []envelope[M]     // for this worker's own LPs
+	owed      rollback.Debts[M] // of the event being replayed
+	cause     queue.Event[M]    // of the rollback in progress
+	replaying bool
+	set       []M
+	members   []queue.Event[M]
+	pair      [2]M
+	annotated bool // the staged event has left output or an amendment
+	holders   bool // some LP holds its sends
+	scribe[M]
+
+	initializing bool
+	initialized  int
+	latest       float64 // the time of the latest event that cannot be undone
+	failure      *ModelError
+	fault        error
+	tally        tally // of this round
+	stats        Stats
+	digest       uint64
+	shaker       *shaker[M]
+	sim          *Simulation[M]
+}
+
+// Budgets end a round, so that messages flow and a fast source can be throttled.
+const (
+	eventsPerRound   = 1 << 17
+	minVisitBudget   = 256
+	maxVisitBudget   = 2048
+	rankedBudget     = 1 << 10
+	sequentialBudget = 1 << 14
+)
+
+// step is one round of one worker.
+func (w *worker[M]) step(next *plan) {
+	w.plan, w.tally = *next, tally{}
+	w.openPost()
+	for _, part := range [...]func(*worker[M]){(*worker[M]).receive, (*worker[M]).work, (*worker[M]).summarize} {
+		for w.fault == nil && !w.guard(part) {
+			w.ctx.lp = nil
+		}
+	}
+	w.history.Log.Release(w.committed.Time)
+	w.fault = cmp.Or(w.fault, w.history.Log.Err())
+	w.closePost()
+}
+
+func (w *worker[M]) work() {
+	switch w.phase {
+	case opening:
+		w.open()
+	case working:
+		if w.shaker != nil && w.shaker.stalls(w) {
+			return
+		}
+		if w.sequential {
+			w.runInOrder()
+			return
+		}
+		w.wake()
+		w.sweep()
+		if w.ranked {
+			w.runRanked()
+		}
+	case closing:
+		w.close()
+	case draining, finished:
+	}
+}
+
+// open starts a run. It forgets all promises, because input from outside, or
+// speculation undone at the last horizon, may break them.
+func (w *worker[M]) open() {
+	if w.initializing {
+		for w.initialized < len(w.lps) {
+			p := &w.lps[w.initialized]
+			w.initialized++
+			if w.ctx.lp, w.ctx.event = p, (queue.Event[M]{Flags: timerFlag}); p.kind.init != nil {
+				on(p.kind.init, p.state).Init(&w.ctx)
+			}
+		}
+	}
+	w.forgetPromises()
+	for i := range w.lps {
+		p := &w.lps[i]
+		p.Head, p.Window, p.Doubt = 0, Stamp{}, Stamp{}
+		w.touch(p)
+	}
+}
+
+// wake makes ready the LPs that the new bounds have unblocked.
+func (w *worker[M]) wake() {
+	if w.sweeps {
+		reach := w.floor.Min(w.limit)
+		if w.holders || w.speculating && !w.ranked {
+			reach = reach.Max(w.reach)
+		}
+		w.nexts.Mark(reach.Time, &w.ready)
+		w.throttled.Take(w.limit.Time, &w.ready)
+	}
+	w.dues.Take(w.floor.Time, &w.ready)
+}
+
+// sweep visits each ready LP once, in order. An LP that becomes ready further on is
+// visited in the same sweep, so work crosses a chain of LPs in one pass.
+func (w *worker[M]) sweep() {
+	budget := 0
+	if w.sweeps {
+		budget = w.budget
+	}
+	w.ventures = w.speculating && !w.ranked
+	for i := w.ready.Next(0); i >= 0 && !w.interrupted(); i = w.ready.Next(i + 1) {
+		if w.shaker == nil {
+			w.visit(&w.lps[i], budget)
+		} else if share, skip := w.shaker.share(budget); !skip {
+			w.visit(&w.lps[i], share)
+		}
+	}
+}
+
+// interrupted reports whether the round should end early, to agree on a stop.
+func (w *worker[M]) interrupted() bool { return !w.stopping && w.sim.stop.Load() }
+
+// runRanked executes one event at a time, by stamp or by lookback time, until the
+// first in rank has to wait.
+func (w *worker[M]) runRanked() {
+	w.ventures = w.speculating
+	budget := rankedBudget
+	if w.shaker != nil {
+		budget, _ = w.shaker.share(budget)
+	}
+	for ; budget > 0 && !w.interrupted(); budget-- {
+		w.rankTouched()
+		rank, i := w.ranking.First()
+		if rank == gvt.Never() {
+			return
+		}
+		if w.visit(&w.lps[i], 1) == 0 {
+			w.rankTouched()
+			if again, j := w.ranking.First(); again == rank && j == i {
+				return
+			}
+		}
+	}
+	w.tally.busy = true
+}
+
+// runInOrder is the sequential mode. The earliest event of all is always safe.
+func (w *worker[M]) runInOrder() {
+	w.rankTouched()
+	for range sequentialBudget {
+		at, i := w.ranking.First()
+		if !at.Before(w.limit) || w.interrupted() {
+			return
+		}
+		p := &w.lps[i]
+		if w.ctx.lp = p; p.careful || p.extra != nil {
+			w.visit(p, 1)
+			w.rankTouched()
+			continue
+		}
+		p.peek(&w.ctx.event)
+		w.execute(p)
+		w.tally.events++
+		w.latest = at.Time
+		w.ranking.Set(i, p.next())
+	}
+}
+
+// touch notes that an LP's earliest event has changed.
+func (w *worker[M]) touch(p *process[M]) {
+	if !w.sequential {
+		w.ready.Add(p.index)
+	}
+	if w.ranked {
+		w.touched = append(w.touched, p.index)
+	}
+}
+
+func (w *worker[M]) rankTouched() {
+	for n := len(w.touched); n > 0; n = len(w.touched) {
+		p := &w.lps[w.touched[n-1]]
+		w.touched = w.touched[:n-1]
+		rank := w.pending(p)
+		if w.rankByLB && p.kind.lb != nil && !p.doubtful && rank.Before(w.limit) {
+			w.ctx.lp = p
+			if p.peek(&w.ctx.event); w.ctx.event.Flags&queue.Tentative == 0 && (p.extra == nil || p.extra.parked != rank) {
+				rank = w.lookbackTime(p)
+			}
+		}
+		w.ranking.Set(p.index, rank)
+	}
+}
+
+// pending returns the stamp of the LP's next event that is to run.
+func (w *worker[M]) pending(p *process[M]) Stamp {
+	next := p.next()
+	if p.extra != nil && !next.Before(p.extra.failed) {
+		return gvt.Never()
+	}
+	return next
+}
