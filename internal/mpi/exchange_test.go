@@ -35,7 +35,8 @@ func TestHugePayload(t *testing.T) {
 			require.Equal(t, [][]byte{out[1], out[1]}, in)
 			return
 		}
-		require.Equal(t, size, len(in[1]))
+		received := len(in[1]) // a failing require.Len would print the payload
+		require.Equal(t, size, received)
 		for i := size - 1; i >= 0; i -= stride {
 			require.Equal(t, byte(i/stride+1), in[1][i])
 		}
