@@ -1,0 +1,124 @@
+package chart
+
+import (
+	"image/color"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+)
+
+// A Series is a set of points. Those that the axes cannot show, such as NaN, are left out.
+type Series struct {
+	Name  string // in the legend, unless ""
+	X, Y  []float64
+	Color color.Color // nil is the next of the palette
+	// Dashed, NoLine and NoMarks vary the default: a solid line through marked points.
+	Dashed, NoLine, NoMarks bool
+}
+
+// Line adds a series. Each has a mark of its own shape, so colour is not the only cue.
+func (c *Chart) Line(s Series) {
+	if s.Color == nil {
+		s.Color = Color(c.series)
+	}
+	shapes := []draw.GlyphDrawer{
+		draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}, draw.RingGlyph{},
+		draw.SquareGlyph{}, draw.TriangleGlyph{}, draw.CrossGlyph{},
+	}
+	shape := shapes[c.series%len(shapes)]
+	c.series++
+	var points plotter.XYs
+	for i := range min(len(s.X), len(s.Y)) {
+		if shows(&c.X, s.X[i]) && shows(&c.Y, s.Y[i]) {
+			points = append(points, plotter.XY{X: s.X[i], Y: s.Y[i]})
+		}
+	}
+	var thumbs []plot.Thumbnailer
+	if !s.NoLine {
+		line := &plotter.Line{XYs: points, LineStyle: draw.LineStyle{Color: s.Color, Width: 1.5}}
+		if s.Dashed {
+			line.Dashes = []vg.Length{5, 3}
+		}
+		c.Add(line)
+		thumbs = append(thumbs, line)
+	}
+	if !s.NoMarks {
+		marks := &plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: s.Color, Radius: 2.8, Shape: shape}}
+		c.Add(marks)
+		thumbs = append(thumbs, marks)
+	}
+	c.Key(s.Name, thumbs...)
+}
+
+// A Bar is one row of a horizontal bar chart.
+type Bar struct {
+	Name  string
+	Value float64
+	// Low and High, if they differ, are the ends of a whisker.
+	Low, High float64
+	Color     color.Color // nil is blue
+	Text      string      // after the bar; "" is the value
+}
+
+// Bars fills the chart with horizontal bars from zero, the first on top. The x axis must be linear.
+func (c *Chart) Bars(bars []Bar) {
+	names := make([]string, len(bars))
+	longest := 0.0
+	for i, b := range bars {
+		names[i] = b.Name
+		if end := max(b.Value, b.High); shows(&c.X, end) {
+			longest = max(longest, end)
+		}
+	}
+	c.Rows(names)
+	c.grid.Horizontal.Color = nil
+	c.X.Min, c.X.Max = 0, longest*1.25
+	c.Add(Layer(func(canvas draw.Canvas, at func(x, y float64) vg.Point) {
+		style := Text(9)
+		style.YAlign = text.YCenter
+		for i, b := range bars {
+			y, end := float64(-i), max(b.Value, b.High)
+			if !shows(&c.X, end) {
+				continue
+			}
+			if b.Color == nil {
+				b.Color = Blue
+			}
+			if b.Text == "" {
+				b.Text = Number(b.Value)
+			}
+			Box(canvas, b.Color, at(0, y-0.35), at(b.Value, y+0.35))
+			if b.Low < b.High {
+				canvas.StrokeLines(draw.LineStyle{Color: Ink, Width: 0.8},
+					[]vg.Point{at(b.Low, y), at(b.High, y)},
+					[]vg.Point{at(b.Low, y-0.15), at(b.Low, y+0.15)},
+					[]vg.Point{at(b.High, y-0.15), at(b.High, y+0.15)})
+			}
+			canvas.FillText(style, at(end, y).Add(vg.Point{X: 4, Y: 1}), Plain(b.Text))
+		}
+	}))
+}
+
+// Rows makes the y axis a list of names. Name i is at y = -i, so the first is on top.
+func (c *Chart) Rows(names []string) {
+	ticks := make(plot.ConstantTicks, len(names))
+	for i, name := range names {
+		ticks[i] = plot.Tick{Value: float64(-i), Label: Label(name, 32) + " "}
+	}
+	c.Y.Tick.Marker, c.Y.Tick.Length, c.Y.Width = ticks, 0, 0
+	c.Y.Min, c.Y.Max = 0.4-float64(len(names)), 0.6
+}
+
+// Box fills the rectangle between two opposite corners.
+func Box(canvas draw.Canvas, fill color.Color, a, b vg.Point) {
+	canvas.FillPolygon(fill, []vg.Point{a, {X: b.X, Y: a.Y}, b, {X: a.X, Y: b.Y}})
+}
+
+// A Swatch is a block of colour in a legend.
+type Swatch struct{ Color color.Color }
+
+// Thumbnail implements plot.Thumbnailer.
+func (s Swatch) Thumbnail(canvas *draw.Canvas) { Box(*canvas, s.Color, canvas.Min, canvas.Max) }
