@@ -1,0 +1,75 @@
+package cli
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/hindsight-pdes/hindsight/kernel"
+)
+
+// declareMode declares --mode and --workers.
+func declareMode(flags *Flags, c *kernel.Config) {
+	flags.StringVar((*string)(&c.Mode), "mode", string(kernel.Hybrid), "`MODE` of synchronisation: "+listModes(kernel.Modes()))
+	flags.IntVar(&c.Workers, "workers", 0, "`N` workers in each process (default one for each core)")
+}
+
+// declareTuning declares the flags that only some modes heed, and --max-steps.
+func declareTuning(flags *Flags, c *kernel.Config) {
+	Choice(flags, &c.Select, "select", "which events a worker considers", kernel.SelectAll, kernel.SelectEarliest, kernel.SelectMinLB)
+	Choice(flags, &c.Speculate, "speculate", "when hybrid speculates", kernel.SpeculateIdle, kernel.SpeculateAlways)
+	flags.Float64Var(&c.Optimism, "optimism", 0, "speculate at most `T` past GVT, or inf (default adaptive)")
+	Choice(flags, &c.Nulls, "nulls", "when null messages are sent", kernel.NullsPush, kernel.NullsPull)
+	Choice(flags, &c.Deadlock, "deadlock", "how a cycle of waiting LPs goes on",
+		kernel.DeadlockNextEvent, kernel.DeadlockNullsOnly, kernel.DeadlockRecover)
+	flags.Var((*size)(&c.Memory), "memory", "history kept in memory, such as 64MiB; the rest spills to disk (default 1GiB)")
+	flags.StringVar(&c.SpillDir, "spill-dir", "", "spill into a private folder inside `DIR` (default the temporary folder)")
+	flags.Var((*size)(&c.SpillLimit), "spill-limit", "most disk to spill to; speculation waits there (default no limit)")
+	flags.Uint32Var(&c.MaxSteps, "max-steps", 1<<20, "a chain of more than `N` zero-delay events is an endless loop")
+}
+
+// modesOf returns the modes that heed a flag.
+func modesOf(flag, value string) []kernel.Mode {
+	lookback := []kernel.Mode{kernel.LBGVT, kernel.LBEIT, kernel.Hybrid}
+	switch flag {
+	case "select":
+		if value == string(kernel.SelectMinLB) {
+			return lookback
+		}
+		return append(lookback, kernel.NullMessage, kernel.TimeWarp)
+	case "speculate":
+		return []kernel.Mode{kernel.Hybrid}
+	case "optimism":
+		return []kernel.Mode{kernel.TimeWarp, kernel.Hybrid}
+	case "nulls", "deadlock":
+		return []kernel.Mode{kernel.NullMessage, kernel.LBEIT}
+	case "memory", "spill-dir", "spill-limit":
+		return append(lookback, kernel.TimeWarp)
+	case "workers":
+		if value != "0" && value != "1" {
+			return kernel.Modes()[1:]
+		}
+	}
+	return kernel.Modes()
+}
+
+// unheeded returns a line for each flag that was given and has no effect in the mode.
+func unheeded(flags *pflag.FlagSet, mode kernel.Mode) []string {
+	var lines []string
+	flags.Visit(func(flag *pflag.Flag) {
+		if modes := modesOf(flag.Name, flag.Value.String()); !slices.Contains(modes, mode) {
+			lines = append(lines, fmt.Sprintf("--%s has no effect here: it is for %s, not %s", flag.Name, listModes(modes), mode))
+		}
+	})
+	return lines
+}
+
+func listModes(modes []kernel.Mode) string {
+	var names []string
+	for _, mode := range modes {
+		names = append(names, string(mode))
+	}
+	return strings.Join(names, ", ")
+}

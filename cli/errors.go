@@ -1,0 +1,47 @@
+package cli
+
+import (
+	"context"
+	"errors"
+)
+
+// The exit statuses.
+const (
+	statusDone        = 0
+	statusFailed      = 1
+	statusBadInput    = 2
+	statusInterrupted = 130
+)
+
+// errInterrupted ends a command that has already said how far it got.
+var errInterrupted = statusError{errors.New("interrupted"), statusInterrupted}
+
+type statusError struct {
+	error
+	status int
+}
+
+func (e statusError) Unwrap() error { return e.error }
+
+// BadInput marks an error as the fault of the arguments or of a file that they name,
+// which makes the exit status 2 and not 1. It returns nil for nil.
+func BadInput(err error) error {
+	if err == nil {
+		return nil
+	}
+	return statusError{err, statusBadInput}
+}
+
+func statusOf(err error) int {
+	marked, isMarked := errors.AsType[statusError](err)
+	switch {
+	case err == nil:
+		return statusDone
+	case isMarked:
+		return marked.status
+	case errors.Is(err, context.Canceled):
+		return statusInterrupted
+	default:
+		return statusFailed
+	}
+}

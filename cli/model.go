@@ -1,0 +1,88 @@
+package cli
+
+import (
+	"context"
+	"io"
+
+	"github.com/hindsight-pdes/hindsight/kernel"
+)
+
+// A Model describes a model to the command line. P is its parameters, M its message
+// and R its results, which must suit encoding/json. Name, Build and one of Results
+// and Drive are required.
+type Model[P, M, R any] struct {
+	Name string
+	// Summary is one line for lists. Help follows it in --help, and then Example.
+	Summary, Help, Example string
+	// Flags declares a flag for each parameter, with its default. It gets a zero P,
+	// and is called once for each simulation.
+	Flags func(p *P, flags *Flags)
+	// End is the default of --end. With 0, a run goes on until no event is left or
+	// Drive returns.
+	End float64
+
+	// Build checks the parameters and returns a new model.
+	Build func(p P) (*kernel.Model[M], error)
+	// Results reads the figures once the run has stopped.
+	Results func(p P, sim *kernel.Simulation[M]) (R, error)
+	// Drive replaces Results for a model that runs through horizons of its own, such
+	// as a warm-up and batches.
+	Drive func(p P, run *Run[M]) (R, error)
+
+	// Work counts what the rate is measured in, and Unit is its plural name. By default
+	// it is committed events.
+	Work func(r R) uint64
+	Unit string
+	// Text prints the results for a reader; tabs separate columns, which are aligned.
+	// By default each JSON key has a line.
+	Text func(w io.Writer, p P, r R)
+	// CSV, if set, adds the flag --csv, which prints only what it writes.
+	CSV func(w io.Writer, p P, r R) error
+}
+
+// An Entry is a [Model] of any type.
+type Entry interface {
+	describe() description
+	// bind returns the model with its default parameters, which flags then set.
+	bind(flags *Flags) instance
+}
+
+// A description is the part of a Model that has no type parameter.
+type description struct {
+	name, summary, help, example string
+	end                          float64
+	hasCSV, complete             bool
+}
+
+// An instance is a model with values for its parameters. It can be run many times.
+type instance interface {
+	simulate(ctx context.Context, j job) (*outcome, error)
+}
+
+// bound is the one implementation of instance.
+type bound[P, M, R any] struct {
+	Model[P, M, R]
+	params P
+	flags  *Flags
+}
+
+func (m Model[P, M, R]) describe() description {
+	return description{
+		name: m.Name, summary: m.Summary, help: m.Help, example: m.Example, end: m.End, hasCSV: m.CSV != nil,
+		complete: m.Name != "" && m.Build != nil && (m.Results != nil) != (m.Drive != nil),
+	}
+}
+
+func (m Model[P, M, R]) bind(flags *Flags) instance {
+	b := &bound[P, M, R]{Model: m, flags: flags}
+	if m.Flags != nil {
+		m.Flags(&b.params, flags)
+	}
+	return b
+}
+
+// build returns the kernel's model. Its errors are the parameters' fault.
+func (b *bound[P, M, R]) build() (*kernel.Model[M], error) {
+	model, err := b.Build(b.params)
+	return model, BadInput(err)
+}

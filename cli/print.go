@@ -1,0 +1,137 @@
+package cli
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/hindsight-pdes/hindsight/kernel"
+)
+
+// An outcome is what a run reports. Its exported fields are the object of --json.
+type outcome struct {
+	Model       string            `json:"model"`
+	Parameters  map[string]string `json:"parameters"`
+	Mode        kernel.Mode       `json:"mode"`
+	Workers     int               `json:"workers"`
+	Ranks       int               `json:"ranks"`
+	Seed        uint64            `json:"seed"`
+	End         *float64          `json:"end"` // the horizon reached; nil if it is infinite
+	StopReason  kernel.StopReason `json:"stop_reason"`
+	Work        uint64            `json:"work"`
+	WallSeconds float64           `json:"wall_seconds"`
+	Digest      string            `json:"digest,omitempty"`
+	Results     json.RawMessage   `json:"results"`
+	Stats       kernel.Stats      `json:"stats"`
+
+	unit   string
+	lpName func(kernel.LPID) string
+	text   func(io.Writer)
+	csv    func(io.Writer) error
+}
+
+func (s *session) print(result *outcome, o *runOptions) error {
+	switch {
+	case o.json:
+		encoder := json.NewEncoder(s.stdout)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(result)
+	case o.csv:
+		return result.csv(s.stdout)
+	}
+	// One write, whose error is then the only one to check.
+	var text bytes.Buffer
+	out := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
+	fmt.Fprintf(out, "%s\n\n", result.headline())
+	if result.text != nil {
+		result.text(out)
+	} else {
+		printJSON(out, "", result.Results)
+	}
+	fmt.Fprintln(out)
+	result.printWork(out)
+	_ = out.Flush()
+	_, err := text.WriteTo(s.stdout)
+	return err
+}
+
+func (o *outcome) headline() string {
+	line := fmt.Sprintf("%s in mode %s on %s", o.Model, o.Mode, count(uint64(o.Workers), "worker"))
+	if o.Ranks > 1 {
+		line += fmt.Sprintf(" in each of %d ranks", o.Ranks)
+	}
+	if o.End == nil {
+		return line + ", until no event was left"
+	}
+	line += ", to time " + strconv.FormatFloat(*o.End, 'g', 10, 64)
+	if o.StopReason != kernel.ReachedHorizon {
+		line += fmt.Sprintf(" (%s)", o.StopReason)
+	}
+	return line
+}
+
+func (o *outcome) printWork(out io.Writer) {
+	stats := o.Stats
+	fmt.Fprintf(out, "work\t%s %s in %.3g s", comma(o.Work), o.unit, o.WallSeconds)
+	if o.Work > 0 && o.WallSeconds > 0 {
+		fmt.Fprintf(out, ": %s a second", approximate(float64(o.Work)/o.WallSeconds))
+	}
+	fmt.Fprintln(out)
+	if o.Mode != kernel.Sequential {
+		fmt.Fprintf(out, "stragglers\t%s, of which lookback absorbed %s\n", comma(stats.Stragglers), comma(stats.Lookbacks))
+		fmt.Fprintf(out, "rollbacks\t%s, which undid %s and sent %s\n",
+			comma(stats.Rollbacks), count(stats.RolledBack, "event"), count(stats.AntiMessages, "anti-message"))
+		if stats.LocalUndos > 0 {
+			fmt.Fprintf(out, "local undos\t%s, which undid %s\n", comma(stats.LocalUndos), count(stats.LocallyUndone, "event"))
+		}
+		fmt.Fprintf(out, "rounds\t%s, with %s\n", comma(stats.GVTRounds), count(stats.NullMessages, "null message"))
+	}
+	if stats.SpilledBytes > 0 {
+		fmt.Fprintf(out, "spilled\t%s, with %s read back\n", humanize.IBytes(stats.SpilledBytes), count(stats.SpillReads, "page"))
+	}
+	if o.Digest != "" {
+		fmt.Fprintf(out, "digest\t%s\n", o.Digest)
+	}
+}
+
+// printJSON gives each key of an object a line, in order.
+func printJSON(out io.Writer, path string, value json.RawMessage) {
+	decoder := json.NewDecoder(bytes.NewReader(value))
+	if first, _ := decoder.Token(); first != json.Delim('{') {
+		if path == "" {
+			path = "result"
+		}
+		fmt.Fprintf(out, "%s\t%s\n", path, value)
+		return
+	}
+	for decoder.More() {
+		var member json.RawMessage
+		key, _ := decoder.Token()
+		if decoder.Decode(&member) != nil {
+			return
+		}
+		printJSON(out, strings.TrimPrefix(fmt.Sprint(path, ".", key), "."), member)
+	}
+}
+
+func comma(n uint64) string { return humanize.Comma(int64(n)) }
+
+func count(n uint64, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return comma(n) + " " + noun
+}
+
+func approximate(x float64) string {
+	if x >= 1e6 {
+		return fmt.Sprintf("%.1f million", x/1e6)
+	}
+	return comma(uint64(x))
+}

@@ -1,0 +1,33 @@
+package main
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/hindsight-pdes/hindsight/cli"
+	"github.com/hindsight-pdes/hindsight/models/phold"
+)
+
+func pholdModel() cli.Entry {
+	return cli.Model[phold.Params, phold.Message, phold.Results]{
+		Name:    "phold",
+		Summary: "Fujimoto's PHOLD benchmark: events hop among LPs at random",
+		Help:    "Each event sends one more, after the lookahead plus an exponential time. The mean delay is 1.",
+		Example: `  hindsight run phold
+  hindsight run phold --lookahead 0 --mode timewarp --optimism inf --memory 64KiB --workers 2 --end 20`,
+		Flags: func(p *phold.Params, flags *cli.Flags) {
+			flags.IntVar(&p.LPs, "lps", 1024, "number of LPs")
+			flags.IntVar(&p.Events, "events", 16, "events at each LP at the start")
+			flags.Float64Var(&p.Lookahead, "lookahead", 0.1, "least delay, from 0 to 1")
+			flags.Float64Var(&p.Remote, "remote", 0.25, "probability that an event goes to a random LP, and does not stay")
+			flags.IntVar(&p.State, "state", 0, "`BYTES` of state in each LP, of which an event changes a few words")
+			flags.Seed(&p.Seed)
+		},
+		End:     600,
+		Build:   phold.Params.Model,
+		Results: phold.Params.Results,
+		Text: func(w io.Writer, p phold.Params, r phold.Results) {
+			fmt.Fprintf(w, "\tsimulated\texact\nevents per LP and unit of time\t%.4f\t%d\n", r.Rate, p.Events)
+		},
+	}
+}
