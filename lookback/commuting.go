@@ -1,4 +1,3 @@
-// Package lookback holds ready-made lookback procedures.
 package lookback
 
 import "github.com/hindsight-pdes/hindsight/kernel"

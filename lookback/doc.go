@@ -1,0 +1,11 @@
+// Package lookback holds ready-made lookback procedures: ways for an LP to take a
+// straggler, a message that is ordered before events that it has already run, without
+// a rollback.
+//
+//   - [Universal] suits any LP. The kernel undoes and replays events locally.
+//   - [Commuting] and [Memoryless] are for LPs to which order does not matter.
+//   - [Queue] is for first-come, first-served servers.
+//   - [Past] answers queries from earlier states.
+//
+// Package lookbacktest checks a procedure, ready-made or not, against the sequential run.
+package lookback
