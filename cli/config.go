@@ -56,11 +56,14 @@ func modesOf(flag, value string) []kernel.Mode {
 }
 
 // unheeded returns a line for each flag that was given and has no effect in the mode.
-func unheeded(flags *pflag.FlagSet, mode kernel.Mode) []string {
+func unheeded(flags *pflag.FlagSet, c kernel.Config) []string {
 	var lines []string
+	if c.Nulls == kernel.NullsPull && c.Deadlock == kernel.DeadlockRecover {
+		lines = append(lines, "--nulls has no effect here: --deadlock recover sends no null messages")
+	}
 	flags.Visit(func(flag *pflag.Flag) {
-		if modes := modesOf(flag.Name, flag.Value.String()); !slices.Contains(modes, mode) {
-			lines = append(lines, fmt.Sprintf("--%s has no effect here: it is for %s, not %s", flag.Name, listModes(modes), mode))
+		if modes := modesOf(flag.Name, flag.Value.String()); !slices.Contains(modes, c.Mode) {
+			lines = append(lines, fmt.Sprintf("--%s has no effect here: it is for %s, not %s", flag.Name, listModes(modes), c.Mode))
 		}
 	})
 	return lines

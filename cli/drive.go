@@ -2,11 +2,14 @@ package cli
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/gob"
 	"fmt"
 	"time"
 
+	"github.com/hindsight-pdes/hindsight/checkpoint"
+	"github.com/hindsight-pdes/hindsight/internal/ranks"
 	"github.com/hindsight-pdes/hindsight/kernel"
 )
 
@@ -18,20 +21,40 @@ type Run[M any] struct {
 	// End is the horizon that was asked for, or +Inf.
 	End float64
 
-	ctx    context.Context
-	reason kernel.StopReason
-	wall   time.Duration
+	ctx              context.Context
+	reason           kernel.StopReason
+	started, stopped time.Time
 
-	resumed []byte // the driver's state in the checkpoint
-	state   func() ([]byte, error)
+	files    *files
+	schedule checkpoint.Schedule
+	state    func() ([]byte, error) // encodes the driver's
+}
+
+func newRun[M any](ctx context.Context, sim *kernel.Simulation[M], end float64, f *files) *Run[M] {
+	r := &Run[M]{Sim: sim, End: end, ctx: ctx, reason: kernel.ReachedHorizon, files: f}
+	r.schedule = checkpoint.Schedule{Every: f.every, Save: r.save}
+	return r
+}
+
+// wallSeconds includes the runs before a resume, as the count of work does.
+func (r *Run[M]) wallSeconds() float64 {
+	return r.files.note.WallSeconds + cmp.Or(r.stopped, time.Now()).Sub(r.started).Seconds()
 }
 
 // Advance runs the events before until, or before End if that is earlier, and writes
 // the checkpoints that fall due. It reports whether the simulation has reached until.
 // If it has not, because of End or an interrupt, Drive should return the results so far.
 func (r *Run[M]) Advance(until float64) (reached bool, err error) {
-	if r.reason != kernel.Interrupted {
-		r.reason, err = r.Sim.Run(r.ctx, max(r.Sim.Now(), min(until, r.End)))
+	horizon := max(r.Sim.Now(), min(until, r.End))
+	// The kernel reports no interrupt for a stretch with no event in it, and a driver
+	// may ask for those without end.
+	switch stop, anyErr := ranks.Any(r.Sim.Config().Cluster, r.ctx.Err() != nil); {
+	case anyErr != nil:
+		return false, anyErr
+	case stop && r.Sim.Now() < horizon:
+		r.reason = kernel.Interrupted
+	case r.reason != kernel.Interrupted:
+		r.reason, err = checkpoint.Run(r.ctx, r.Sim, horizon, &r.schedule)
 	}
 	return err == nil && r.Sim.Now() >= until, err
 }
@@ -54,8 +77,8 @@ func Keep[M, S any](run *Run[M], state *S) error {
 		err := gob.NewEncoder(&b).Encode(state)
 		return b.Bytes(), err
 	}
-	if run.resumed != nil {
-		if err := gob.NewDecoder(bytes.NewReader(run.resumed)).Decode(state); err != nil {
+	if saved := run.files.note.Driver; saved != nil {
+		if err := gob.NewDecoder(bytes.NewReader(saved)).Decode(state); err != nil {
 			return BadInput(fmt.Errorf("the checkpoint is of another model: %w", err))
 		}
 	}

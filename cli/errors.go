@@ -3,6 +3,8 @@ package cli
 import (
 	"context"
 	"errors"
+	"fmt"
+	"runtime/debug"
 )
 
 // The exit statuses.
@@ -13,7 +15,7 @@ const (
 	statusInterrupted = 130
 )
 
-// errInterrupted ends a command that has already said how far it got.
+// errInterrupted ends a command that has printed its results so far.
 var errInterrupted = statusError{errors.New("interrupted"), statusInterrupted}
 
 type statusError struct {
@@ -30,6 +32,16 @@ func BadInput(err error) error {
 		return nil
 	}
 	return statusError{err, statusBadInput}
+}
+
+// guard turns a panic in the model's code into an error, which all ranks can hear of.
+func guard(call func() error) (err error) {
+	defer func() {
+		if recovered := recover(); recovered != nil {
+			err = fmt.Errorf("panic: %v\n\n%s", recovered, debug.Stack())
+		}
+	}()
+	return call()
 }
 
 func statusOf(err error) int {

@@ -2,7 +2,10 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"io"
+
+	"github.com/spf13/pflag"
 
 	"github.com/hindsight-pdes/hindsight/kernel"
 )
@@ -57,6 +60,8 @@ type description struct {
 // An instance is a model with values for its parameters. It can be run many times.
 type instance interface {
 	simulate(ctx context.Context, j job) (*outcome, error)
+	// values returns the value of each of the model's flags.
+	values() map[string]string
 }
 
 // bound is the one implementation of instance.
@@ -82,7 +87,18 @@ func (m Model[P, M, R]) bind(flags *Flags) instance {
 }
 
 // build returns the kernel's model. Its errors are the parameters' fault.
-func (b *bound[P, M, R]) build() (*kernel.Model[M], error) {
-	model, err := b.Build(b.params)
-	return model, BadInput(err)
+func (b *bound[P, M, R]) build() (model *kernel.Model[M], err error) {
+	err = guard(func() error {
+		if model, err = b.Build(b.params); err == nil && model == nil {
+			return errors.New("the model's Build returned nil")
+		}
+		return BadInput(err)
+	})
+	return model, err
+}
+
+func (b *bound[P, M, R]) values() map[string]string {
+	values := map[string]string{}
+	b.flags.VisitAll(func(flag *pflag.Flag) { values[flag.Name] = flag.Value.String() })
+	return values
 }

@@ -36,28 +36,28 @@ type outcome struct {
 	csv    func(io.Writer) error
 }
 
-func (s *session) print(result *outcome, o *runOptions) error {
+func (o *outcome) print(to io.Writer, options *runOptions) error {
 	switch {
-	case o.json:
-		encoder := json.NewEncoder(s.stdout)
+	case options.json:
+		encoder := json.NewEncoder(to)
 		encoder.SetIndent("", "  ")
-		return encoder.Encode(result)
-	case o.csv:
-		return result.csv(s.stdout)
+		return encoder.Encode(o)
+	case options.csv:
+		return o.csv(to)
 	}
 	// One write, whose error is then the only one to check.
 	var text bytes.Buffer
 	out := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
-	fmt.Fprintf(out, "%s\n\n", result.headline())
-	if result.text != nil {
-		result.text(out)
+	fmt.Fprintf(out, "%s\n\n", o.headline())
+	if o.text != nil {
+		o.text(out)
 	} else {
-		printJSON(out, "", result.Results)
+		printJSON(out, "", o.Results)
 	}
 	fmt.Fprintln(out)
-	result.printWork(out)
+	o.printWork(out)
 	_ = out.Flush()
-	_, err := text.WriteTo(s.stdout)
+	_, err := text.WriteTo(to)
 	return err
 }
 

@@ -6,15 +6,14 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"path/filepath"
 	"runtime/debug"
 	"strings"
-	"syscall"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
+	"github.com/hindsight-pdes/hindsight/internal/mpi"
 	"github.com/hindsight-pdes/hindsight/kernel"
 )
 
@@ -26,7 +25,7 @@ type Program struct {
 	Summary, Example string
 	Models           []Entry
 	// Commands are added beside the standard ones. Their context ends at Ctrl-C, and
-	// they then return its error. See also [BadInput].
+	// they then return its error. They must not set PersistentPreRun. See also [BadInput].
 	Commands []*cobra.Command
 }
 
@@ -34,42 +33,82 @@ type Program struct {
 func Main(models ...Entry) int { return Program{Models: models}.Main() }
 
 // Main runs the program on the process's arguments, signals and standard streams, and
-// returns the status for os.Exit.
+// returns the status for os.Exit. In a build with the tag mpi, it joins the other ranks.
 func (p Program) Main() int {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	context.AfterFunc(ctx, stop)
-	return p.Execute(ctx, os.Args[1:], os.Stdout, os.Stderr)
+	s := newSession(p, os.Stdout, os.Stderr)
+	world, err := mpi.Start()
+	if err != nil {
+		return s.finish(BadInput(err))
+	}
+	if world != nil {
+		s.join(world, world.Abort)
+	}
+	status, finished := interruptibly(func(ctx context.Context) int { return s.execute(ctx, os.Args[1:]) })
+	if !finished {
+		fmt.Fprintf(os.Stderr, "\n%s: stopped at once, with no results and no new checkpoint\n", s.Name)
+		removeSpillFolders()
+		world.Abort(status)
+		return status
+	}
+	if err := world.Close(); err != nil && status == statusDone {
+		fmt.Fprintf(os.Stderr, "%s: %v\n", s.Name, err)
+		return statusFailed
+	}
+	return status
 }
 
 // Execute is Main for tests: it leaves signals and MPI alone, and the end of ctx
 // stands for Ctrl-C.
 func (p Program) Execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	return (&session{Program: p, stdout: stdout, stderr: stderr}).execute(ctx, args)
+	return newSession(p, stdout, stderr).execute(ctx, args)
 }
 
 // A session is one execution of a Program.
 type session struct {
 	Program
-	stdout, stderr io.Writer
+	// stdout and stderr discard on all ranks but the first; ownStderr never does.
+	stdout, stderr, ownStderr io.Writer
+	cluster                   kernel.Cluster // nil in a single process
+	abort                     func(status int)
 }
 
-func (s *session) execute(ctx context.Context, args []string) int {
+func newSession(p Program, stdout, stderr io.Writer) *session {
+	s := &session{Program: p, stdout: stdout, stderr: stderr, ownStderr: stderr}
 	if s.Name == "" {
 		s.Name = strings.TrimSuffix(filepath.Base(os.Args[0]), ".exe")
 	}
 	if s.Version == "" {
 		s.Version = buildVersion()
 	}
+	return s
+}
+
+func (s *session) join(cluster kernel.Cluster, abort func(status int)) {
+	if s.cluster, s.abort = cluster, abort; !leads(cluster) {
+		s.stdout, s.stderr = io.Discard, io.Discard
+	}
+}
+
+func (s *session) execute(ctx context.Context, args []string) int {
 	err := s.checkModels()
 	if err == nil {
 		err = s.dispatch(ctx, args)
 	}
-	if err != nil {
+	return s.finish(agree(s.cluster, err))
+}
+
+// finish reports an error once for all ranks, and returns the exit status.
+func (s *session) finish(err error) int {
+	switch {
+	case err == nil:
+	case errors.As(err, new(loneError)):
+		fmt.Fprintf(s.ownStderr, "%s: rank %d: %v\n", s.Name, s.cluster.Rank(), err)
+		s.abort(statusOf(err))
+	default:
 		fmt.Fprintf(s.stderr, "%s: %v\n", s.Name, err)
-	}
-	if failure, ok := errors.AsType[*kernel.ModelError](err); ok && failure.Stack != "" {
-		fmt.Fprintf(s.stderr, "\n%s", failure.Stack)
+		if failure, ok := errors.AsType[*kernel.ModelError](err); ok && failure.Stack != "" {
+			fmt.Fprintf(s.stderr, "\n%s", failure.Stack)
+		}
 	}
 	return statusOf(err)
 }
@@ -91,7 +130,7 @@ func (s *session) dispatch(ctx context.Context, args []string) error {
 		Use: s.Name, Long: s.Summary, Example: s.Example, Version: s.Version,
 		SilenceErrors: true, SilenceUsage: true,
 	}
-	root.AddCommand(s.runCommand(), s.modelsCommand())
+	root.AddCommand(s.runCommand(), s.resumeCommand(), s.modelsCommand())
 	root.AddCommand(s.Commands...)
 	root.SetUsageFunc(printUsage)
 	root.SetOut(s.stdout)
@@ -100,9 +139,11 @@ func (s *session) dispatch(ctx context.Context, args []string) error {
 
 	parsed := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
-		parsed = err == nil
-		return err
+		if err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups()); err != nil {
+			return err
+		}
+		parsed = true
+		return s.checkRanks(cmd)
 	}
 	cmd, err := root.ExecuteContextC(ctx)
 	if err != nil && !parsed {
@@ -116,6 +157,18 @@ func buildVersion() string {
 		return info.Main.Version
 	}
 	return "(devel)"
+}
+
+// libraryVersion is Hindsight's in a program of another module.
+func libraryVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, module := range info.Deps {
+			if module.Path == "github.com/hindsight-pdes/hindsight" {
+				return module.Version
+			}
+		}
+	}
+	return buildVersion()
 }
 
 func (s *session) modelsCommand() *cobra.Command {

@@ -1,12 +1,15 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/hindsight-pdes/hindsight/kernel"
 )
@@ -16,6 +19,10 @@ type runOptions struct {
 	config    kernel.Config
 	end       float64
 	json, csv bool
+
+	output, trace   string
+	checkpoint      string
+	checkpointEvery time.Duration
 }
 
 func (o *runOptions) declare(cmd *cobra.Command, about description) {
@@ -29,12 +36,34 @@ func (o *runOptions) declare(cmd *cobra.Command, about description) {
 			flags.BoolVar(&o.csv, "csv", false, "print the results as CSV")
 		}
 		flags.BoolVar(&o.config.Digest, "digest", false, "print a hash of every committed event, the same in every mode")
+		flags.StringVar(&o.output, "output", "", "write what the model emits and prints to `FILE` as JSON Lines; - is standard output")
+		flags.StringVar(&o.trace, "trace", "", "write every committed event to `FILE` as JSON Lines; - is standard output")
+	})
+	section(cmd, "Checkpoint flags", func(flags *Flags) {
+		flags.StringVar(&o.checkpoint, "checkpoint", "", "save the run in `DIR` at the end, at Ctrl-C and at SIGTERM")
+		flags.DurationVar(&o.checkpointEvery, "checkpoint-every", 0, "also save it after each `DURATION` of wall time, such as 10m")
 	})
 	section(cmd, "Tuning flags", func(flags *Flags) { declareTuning(flags, &o.config) })
 }
 
-func (o *runOptions) validate() error {
+func (o *runOptions) validate(flags *pflag.FlagSet, about description) error {
+	// An unset shell variable must not quietly turn a file off, nor a zero mean a default.
+	for _, name := range []string{"mode", "output", "trace", "checkpoint", "spill-dir"} {
+		if flags.Changed(name) && flags.Lookup(name).Value.String() == "" {
+			return fmt.Errorf("--%s is empty", name)
+		}
+	}
 	switch {
+	case flags.Changed("optimism") && !(o.config.Optimism > 0):
+		return fmt.Errorf("--optimism is %v: it must be above 0, or inf; mode lb-eit does not speculate", o.config.Optimism)
+	case o.config.MaxSteps < 1 || o.config.MaxSteps > 1<<31:
+		return fmt.Errorf("--max-steps is %d: it must be from 1 to %d", o.config.MaxSteps, uint32(1<<31))
+	case o.checkpointEvery < 0:
+		return fmt.Errorf("--checkpoint-every is %v: it must not be negative", o.checkpointEvery)
+	case o.checkpointEvery > 0 && o.checkpoint == "":
+		return errors.New("--checkpoint-every needs --checkpoint DIR")
+	case o.csv && !about.hasCSV:
+		return fmt.Errorf("model %s has no CSV form", about.name)
 	case !(o.end >= 0):
 		return fmt.Errorf("--end is %v: it must be a time from 0 on", o.end)
 	case o.json && o.csv:
@@ -59,7 +88,9 @@ func (s *session) runCommand() *cobra.Command {
 			if !cmd.Flags().Changed("end") {
 				o.end = about.defaultEnd()
 			}
-			return s.run(cmd, model, p, o)
+			f := new(files)
+			defer f.close()
+			return s.run(cmd, model, p, o, f)
 		})
 		cmd.Long, cmd.Example = strings.TrimSpace(about.summary+"\n\n"+about.help), about.example
 		o.declare(cmd, about)
@@ -68,27 +99,61 @@ func (s *session) runCommand() *cobra.Command {
 }
 
 // run carries out run and resume.
-func (s *session) run(cmd *cobra.Command, model Entry, p parameters, o *runOptions) error {
-	if err := o.validate(); err != nil {
-		return BadInput(err)
-	}
-	for _, line := range unheeded(cmd.Flags(), o.config.Mode) {
-		fmt.Fprintf(s.stderr, "%s: warning: %s\n", s.Name, line)
-	}
-	made, err := p.instantiate(model)
+func (s *session) run(cmd *cobra.Command, model Entry, p parameters, o *runOptions, f *files) error {
+	made, err := s.prepare(cmd.Flags(), model, p, o, f)
 	if err != nil {
 		return err
 	}
-	j := job{config: o.config, end: o.end}
+	j := job{config: o.config, end: o.end, files: f}
+	if isTerminal(s.stderr) && !f.hasStdout() {
+		j.progress = s.stderr
+	}
 	result, err := made.simulate(cmd.Context(), j)
-	if err != nil {
-		return err
+	if result != nil {
+		out := s.stdout
+		if f.hasStdout() {
+			out = s.stderr
+		}
+		err = cmp.Or(err, guard(func() error { return result.print(out, o) }), f.close())
 	}
-	if err := s.print(result, o); err != nil {
+	switch {
+	case err != nil || result.StopReason != kernel.Interrupted:
 		return err
-	}
-	if result.StopReason == kernel.Interrupted {
+	case f.dir != "":
+		return fmt.Errorf("%w; the checkpoint in %s can be resumed", errInterrupted, f.dir)
+	default:
 		return errInterrupted
 	}
-	return nil
+}
+
+// prepare refuses what cannot work, on all ranks alike, and opens the files.
+func (s *session) prepare(flags *pflag.FlagSet, model Entry, p parameters, o *runOptions, f *files) (made instance, err error) {
+	about := model.describe()
+	o.config.Cluster = s.cluster
+	if err = BadInput(o.validate(flags, about)); err == nil {
+		made, err = p.instantiate(model)
+	}
+	if err = agree(s.cluster, err); err != nil {
+		return nil, err
+	}
+	locked := f.folder != nil
+	f.dir, f.every = o.checkpoint, o.checkpointEvery
+	f.hasOutput, f.hasTrace = o.output != "" || f.note.Output != nil, o.trace != "" || f.note.Trace != nil
+	if s.cluster != nil {
+		if err = s.meet(about.name, made, p, o, f); err != nil {
+			return nil, err
+		}
+	}
+	for _, line := range unheeded(flags, o.config) {
+		fmt.Fprintf(s.stderr, "%s: warning: %s\n", s.Name, line)
+	}
+	f.note.Version, f.note.Program, f.note.Model, f.note.Parameters = noteVersion, s.Name+" "+s.Version, about.name, p
+	f.note.Flags = flagsToKeep(flags, f.note.Flags)
+	if leads(s.cluster) && f.dir != "" && !locked {
+		err = f.lockEmpty()
+	}
+	if leads(s.cluster) && err == nil {
+		err = f.openSinks(o, p.FileName, s.stdout)
+	}
+	return made, agree(s.cluster, err)
 }

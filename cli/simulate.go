@@ -8,8 +8,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/spf13/pflag"
-
 	"github.com/hindsight-pdes/hindsight/kernel"
 )
 
@@ -19,51 +17,78 @@ type job struct {
 	end    float64
 	// around, if set, wraps the timed part, which it must call once.
 	around func(timed func() error) error
+	// progress, if set, is a terminal that shows how far the run is.
+	progress io.Writer
+	files    *files // nil for none
 }
 
+// simulate returns an outcome beside its error if only the files could not be finished.
 func (b *bound[P, M, R]) simulate(ctx context.Context, j job) (*outcome, error) {
+	f, cluster := cmp.Or(j.files, new(files)), j.config.Cluster
 	model, err := b.build()
+	if err = agree(cluster, err); err != nil {
+		return nil, err
+	}
+	sim, err := start(model, j.config, f)
 	if err != nil {
 		return nil, err
 	}
-	sim, err := kernel.New(model, j.config)
-	if err != nil {
-		return nil, err
-	}
-	run := &Run[M]{Sim: sim, End: j.end, ctx: ctx, reason: kernel.ReachedHorizon}
+	run := newRun(ctx, sim, j.end, f)
 	var results R
-	timed := func() (err error) {
-		start := time.Now()
-		if b.Drive != nil {
-			results, err = b.Drive(b.params, run)
-		} else {
-			_, err = run.Advance(j.end)
-		}
-		run.wall = time.Since(start)
-		return err
+	timed := func() error {
+		defer showProgress(j.progress, sim.Now(), j.end, sim.Progress)()
+		run.started = time.Now()
+		defer func() { run.stopped = time.Now() }()
+		return guard(func() (err error) {
+			if b.Drive != nil {
+				results, err = b.Drive(b.params, run)
+			} else {
+				_, err = run.Advance(j.end)
+			}
+			return err
+		})
 	}
 	if j.around == nil {
 		err = timed()
 	} else {
 		err = j.around(timed)
 	}
-	if err == nil && b.Drive == nil {
-		results, err = b.Results(b.params, sim)
-	}
-	if err != nil {
+	// What was committed before a failure helps to explain it.
+	flushErr := f.flush()
+	if err = agree(cluster, err); err != nil {
 		return nil, err
 	}
-	return b.outcome(run, results, model.Name)
+	filesErr := agree(cluster, flushErr)
+	if filesErr == nil {
+		filesErr = run.save()
+	}
+
+	var o *outcome
+	err = guard(func() (err error) {
+		if b.Drive == nil {
+			if results, err = b.Results(b.params, sim); err != nil {
+				return err
+			}
+		}
+		o, err = b.outcome(run, results, model.Name)
+		return err
+	})
+	if err = agree(cluster, err); err != nil {
+		return nil, err
+	}
+	if j.config.Digest {
+		o.Digest = fmt.Sprintf("%016x", sim.Digest())
+	}
+	return o, filesErr
 }
 
 func (b *bound[P, M, R]) outcome(run *Run[M], results R, name func(kernel.LPID) string) (*outcome, error) {
 	config, now := run.Sim.Config(), run.Sim.Now()
 	o := &outcome{
-		Model: b.Name, Parameters: map[string]string{}, Mode: config.Mode, Workers: config.Workers, Ranks: 1,
-		StopReason: run.reason, WallSeconds: run.wall.Seconds(), Stats: run.Sim.Stats(),
+		Model: b.Name, Parameters: b.values(), Mode: config.Mode, Workers: config.Workers, Ranks: 1,
+		StopReason: run.reason, WallSeconds: run.wallSeconds(), Stats: run.Sim.Stats(),
 		unit: cmp.Or(b.Unit, "events"), lpName: name,
 	}
-	b.flags.VisitAll(func(flag *pflag.Flag) { o.Parameters[flag.Name] = flag.Value.String() })
 	if !math.IsInf(now, 1) {
 		o.End = &now
 	}
@@ -75,9 +100,6 @@ func (b *bound[P, M, R]) outcome(run *Run[M], results R, name func(kernel.LPID) 
 	}
 	if o.Work = o.Stats.Committed; b.Work != nil {
 		o.Work = b.Work(results)
-	}
-	if config.Digest {
-		o.Digest = fmt.Sprintf("%016x", run.Sim.Digest())
 	}
 	if b.Text != nil {
 		o.text = func(w io.Writer) { b.Text(w, b.params, results) }

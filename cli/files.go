@@ -1,0 +1,179 @@
+package cli
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/hindsight-pdes/hindsight/checkpoint"
+	container "github.com/hindsight-pdes/hindsight/internal/checkpoint"
+	"github.com/hindsight-pdes/hindsight/kernel"
+)
+
+// noteVersion is the format of a note, which docs/checkpoints.md describes.
+const noteVersion = 1
+
+// A note is what the command line keeps in a checkpoint, beside the kernel's state.
+type note struct {
+	Version    int        `json:"cli_version"`
+	Program    string     `json:"program"`
+	Model      string     `json:"model"`
+	Parameters parameters `json:"parameters"`
+	// Flags are the defaults of resume.
+	Flags       map[string]string `json:"flags"`
+	Time        string            `json:"time"`
+	WallSeconds float64           `json:"wall_seconds"`
+	Output      *mark             `json:"output,omitempty"`
+	Trace       *mark             `json:"trace,omitempty"`
+	Driver      []byte            `json:"driver,omitempty"`
+}
+
+// files are what a run reads and writes. The zero value is none. Only the leading rank
+// has the folder and the sinks.
+type files struct {
+	resumed *checkpoint.Saved
+	note    note // that of resumed, and then the next one
+
+	dir    string // "" for no checkpoints
+	folder *checkpoint.Folder
+	every  time.Duration
+
+	hasOutput, hasTrace bool
+	output, trace       *sink
+}
+
+// lock takes the folder that checkpoints will go to.
+func (f *files) lock() (err error) {
+	if f.folder, err = checkpoint.Open(f.dir); errors.Is(err, container.ErrDiskFull) {
+		return err
+	}
+	return BadInput(err)
+}
+
+// lockEmpty is lock for a folder that this run does not come from. A checkpoint there
+// may stand for days of work, so repeating a command must not replace it.
+func (f *files) lockEmpty() error {
+	if err := f.lock(); err != nil {
+		return err
+	}
+	saved, err := checkpoint.Read(f.dir)
+	if errors.Is(err, checkpoint.ErrNone) {
+		return nil
+	}
+	if err == nil {
+		_ = saved.Close()
+	}
+	return BadInput(fmt.Errorf("%s already holds a checkpoint: resume it, delete it, or name another folder", f.dir))
+}
+
+// read opens the checkpoint to resume.
+func (f *files) read(dir string) (err error) {
+	if f.resumed, err = checkpoint.Read(dir); err != nil {
+		return BadInput(err)
+	}
+	// Whatever else a newer note has changed, the version is still decoded.
+	err = json.Unmarshal(f.resumed.Note, &f.note)
+	switch {
+	case f.note.Version > noteVersion:
+		err = fmt.Errorf("the checkpoint in %s has a newer format, version %d, than the %d that this release reads", dir, f.note.Version, noteVersion)
+	case f.note.Version < 1 || err != nil:
+		err = fmt.Errorf("the checkpoint in %s was not written by the run command: use the program that saved it", dir)
+	}
+	return BadInput(err)
+}
+
+func (f *files) openSinks(o *runOptions, input string, stdout io.Writer) (err error) {
+	if f.output, err = openSink("output", outputOpening, o.output, f.note.Output, stdout); err != nil {
+		return err
+	}
+	if f.trace, err = openSink("trace", traceOpening, o.trace, f.note.Trace, stdout); err != nil {
+		return err
+	}
+	toStdout := 0
+	for _, s := range []*sink{f.output, f.trace} {
+		if s.is(input) {
+			return BadInput(fmt.Errorf("%s is the model's own file, and would be overwritten", input))
+		}
+		if s != nil && s.file == nil {
+			toStdout++
+		}
+	}
+	switch {
+	case f.trace != nil && f.output.is(f.trace.Path):
+		return BadInput(errors.New("--output and --trace name the same file"))
+	case toStdout > 1 || toStdout > 0 && (o.json || o.csv):
+		return BadInput(errors.New("only one of --json, --csv, --output and --trace can have standard output"))
+	}
+	return nil
+}
+
+// hasStdout reports whether a sink writes to standard output.
+func (f *files) hasStdout() bool {
+	return f.output != nil && f.output.file == nil || f.trace != nil && f.trace.file == nil
+}
+
+func (f *files) flush() error { return cmp.Or(f.output.flush(), f.trace.flush()) }
+
+// close releases everything. Its error matters only if the run has none.
+func (f *files) close() error {
+	if f.resumed != nil {
+		_ = f.resumed.Close()
+	}
+	return errors.Join(f.output.close(), f.trace.close(), f.folder.Close())
+}
+
+// start builds the simulation, or restores it.
+func start[M any](model *kernel.Model[M], config kernel.Config, f *files) (sim *kernel.Simulation[M], err error) {
+	connect(model, f)
+	// Whoever resumes may want the digest, which cannot be made up later.
+	config.Digest = config.Digest || f.dir != ""
+	if f.resumed != nil {
+		sim, err = checkpoint.Restore(f.resumed, model, config)
+	} else {
+		sim, err = kernel.New(model, config)
+	}
+	if errors.As(err, new(*kernel.ModelError)) {
+		return nil, errors.Join(err, f.flush())
+	}
+	return sim, BadInput(err)
+}
+
+// save writes a checkpoint of the run, if it has a folder for them.
+func (r *Run[M]) save() error {
+	f, cluster := r.files, r.Sim.Config().Cluster
+	if f.dir == "" {
+		return nil
+	}
+	text, err := r.nextNote()
+	if err = agree(cluster, err); err != nil {
+		return fmt.Errorf("cannot write a checkpoint: %w", err)
+	}
+	return agree(cluster, checkpoint.Save(f.folder, r.Sim, text))
+}
+
+func (r *Run[M]) nextNote() (text []byte, err error) {
+	n := r.files.note
+	n.Time, n.WallSeconds = fmt.Sprint(r.Sim.Now()), r.wallSeconds()
+	if n.Output, err = r.files.output.settle(); err != nil {
+		return nil, err
+	}
+	if n.Trace, err = r.files.trace.settle(); err != nil {
+		return nil, err
+	}
+	if r.state != nil {
+		if n.Driver, err = r.state(); err != nil {
+			return nil, err
+		}
+	}
+	return json.Marshal(n)
+}
+
+func sameFolder(a, b string) bool {
+	first, firstErr := os.Stat(a)
+	second, secondErr := os.Stat(b)
+	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
+}

@@ -1,0 +1,98 @@
+package cli
+
+import (
+	"encoding/json"
+	"reflect"
+	"strconv"
+	"unsafe"
+
+	"github.com/hindsight-pdes/hindsight/internal/layout"
+	"github.com/hindsight-pdes/hindsight/kernel"
+)
+
+// How each line of --output and of --trace begins.
+const (
+	outputOpening = `{"sequence":`
+	traceOpening  = `{"time":`
+)
+
+// A lineWriter turns what a model commits into JSON Lines.
+type lineWriter[M any] struct {
+	model   *kernel.Model[M]
+	layout  *layout.Layout
+	line    []byte
+	message M // a copy, so that the callers' do not escape
+}
+
+// connect makes the model write to the files too, after any sinks of its own.
+func connect[M any](model *kernel.Model[M], f *files) {
+	fields, err := layout.Of(reflect.TypeFor[M]())
+	if err != nil {
+		return // the kernel refuses such a message, with a better explanation
+	}
+	w := &lineWriter[M]{model: model, layout: fields}
+	if own := model.Output; f.hasOutput {
+		model.Output = func(o kernel.Output[M]) error {
+			if own != nil {
+				if err := own(o); err != nil {
+					return err
+				}
+			}
+			return f.output.add(w.output(o))
+		}
+	}
+	if own := model.Trace; f.hasTrace {
+		model.Trace = func(lp kernel.LPID, e kernel.Event[M]) error {
+			if own != nil {
+				if err := own(lp, e); err != nil {
+					return err
+				}
+			}
+			return f.trace.add(w.event(lp, e))
+		}
+	}
+}
+
+func (w *lineWriter[M]) output(o kernel.Output[M]) []byte {
+	w.line = strconv.AppendUint(append(w.line[:0], outputOpening...), o.Sequence, 10)
+	w.place(`,"time":`, o.Stamp, o.LP)
+	if o.Printed {
+		w.text(`,"text":`, o.Text)
+	} else {
+		w.content(o.Message)
+	}
+	return w.end()
+}
+
+func (w *lineWriter[M]) event(lp kernel.LPID, e kernel.Event[M]) []byte {
+	w.line = w.line[:0]
+	w.place(traceOpening, e.Stamp, lp)
+	if e.Timer {
+		w.line = append(w.line, `,"timer":true`...)
+	} else {
+		w.content(e.Message)
+	}
+	return w.end()
+}
+
+func (w *lineWriter[M]) place(opening string, at kernel.Stamp, lp kernel.LPID) {
+	w.line = strconv.AppendFloat(append(w.line, opening...), at.Time, 'g', -1, 64)
+	w.line = strconv.AppendUint(append(w.line, `,"step":`...), uint64(at.Step), 10)
+	w.line = strconv.AppendInt(append(w.line, `,"lp":`...), int64(lp), 10)
+	w.text(`,"name":`, w.model.Name(lp))
+}
+
+func (w *lineWriter[M]) text(key, text string) {
+	quoted, _ := json.Marshal(text) // a string cannot fail
+	w.line = append(append(w.line, key...), quoted...)
+}
+
+func (w *lineWriter[M]) content(message M) {
+	w.message = message
+	w.line = w.layout.AppendJSON(append(w.line, `,"message":`...), unsafe.Pointer(&w.message))
+}
+
+func (w *lineWriter[M]) end() []byte {
+	w.line = append(w.line, "}\n"...)
+	return w.line
+}

@@ -1,0 +1,59 @@
+package cli
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// Tools such as timeout signal a process and then its group, which is one request.
+const signalEcho = 200 * time.Millisecond
+
+// interruptibly calls work with a context that ends at the first Ctrl-C or SIGTERM.
+// At the second it gives up waiting, and leaves work running.
+func interruptibly(work func(ctx context.Context) int) (status int, finished bool) {
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	defer signal.Stop(signals)
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+
+	done := make(chan int, 1)
+	go func() { done <- work(ctx) }()
+	var first time.Time
+	for {
+		select {
+		case status := <-done:
+			return status, true
+		case <-signals:
+			if first.IsZero() {
+				first = time.Now()
+				cancel()
+			} else if time.Since(first) > signalEcho {
+				return statusInterrupted, false
+			}
+		}
+	}
+}
+
+// removeSpillFolders deletes the spill folders in which this process has a file open,
+// for a run that will not get to do so. Only Linux lists those files.
+func removeSpillFolders() {
+	descriptors, _ := filepath.Glob("/proc/self/fd/*")
+	for _, descriptor := range descriptors {
+		path, _ := os.Readlink(descriptor)
+		folder := filepath.Dir(path)
+		if filepath.Base(path) != "LOCK" || !strings.HasPrefix(filepath.Base(folder), "hindsight-spill-") {
+			continue
+		}
+		for range 10 { // the run may add a file meanwhile
+			if os.RemoveAll(folder) == nil {
+				break
+			}
+		}
+	}
+}

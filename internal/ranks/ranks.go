@@ -1,0 +1,54 @@
+// Package ranks lets the processes of a cluster come to one decision between runs.
+// A nil Cluster is a single process.
+package ranks
+
+import (
+	"encoding/json"
+	"errors"
+	"slices"
+)
+
+// Cluster is kernel.Cluster.
+type Cluster interface {
+	Rank() int
+	Size() int
+	Exchange(out [][]byte) (in [][]byte, err error)
+}
+
+// ErrOutOfStep says that another rank was in some other exchange.
+var ErrOutOfStep = errors.New("the ranks are out of step: every rank must make the same calls")
+
+// An envelope tells this package's messages from the kernel's.
+type envelope[T any] struct {
+	Shared *T
+}
+
+// Share returns every rank's value, which travels as JSON.
+func Share[T any](c Cluster, mine T) ([]T, error) {
+	if c == nil {
+		return []T{mine}, nil
+	}
+	message, err := json.Marshal(envelope[T]{&mine})
+	if err != nil {
+		return nil, err
+	}
+	in, err := c.Exchange(slices.Repeat([][]byte{message}, c.Size()))
+	if err != nil {
+		return nil, err
+	}
+	all := make([]T, len(in))
+	for rank, message := range in {
+		var theirs envelope[T]
+		if json.Unmarshal(message, &theirs) != nil || theirs.Shared == nil {
+			return nil, ErrOutOfStep
+		}
+		all[rank] = *theirs.Shared
+	}
+	return all, nil
+}
+
+// Any reports whether mine is true on some rank.
+func Any(c Cluster, mine bool) (bool, error) {
+	all, err := Share(c, mine)
+	return slices.Contains(all, true), err
+}
