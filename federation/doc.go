@@ -25,5 +25,6 @@
 // # Executives
 //
 // [ScanBarrier] and [ScanFederated] run the time-stepped executive of Page,
-// "Zero Lookahead in a Distributed Time-Stepped Simulation".
+// "Zero Lookahead in a Distributed Time-Stepped Simulation". A [Simulator] makes
+// a kernel simulation a federate.
 package federation

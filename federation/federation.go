@@ -64,7 +64,7 @@ func (x *Federation[M]) Join(ctx context.Context, m Member) (*Federate[M], error
 	if old := x.byName[m.Name]; old != nil && !old.resigned {
 		return nil, broke(m.Name, RuleName, "join under a name that is taken")
 	}
-	if x.granted == never {
+	if x.open == never {
 		return nil, broke(m.Name, RuleForward, "join after the federation reached the end of time")
 	}
 	f := &Federate[M]{

@@ -97,3 +97,35 @@ func (x *Federation[M]) holdingBack() *Federate[M] {
 	}
 	return holder
 }
+
+// claimQuiet returns a time, at most limit, before which f gets no message other
+// than those granted, whatever it sends. Late joiners are held to it.
+func (f *Federate[M]) claimQuiet(limit float64) float64 {
+	x := f.federation
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if !f.member.Constrained {
+		return limit
+	}
+	quiet, bound := min(limit, f.inbox.earliest()), x.bound()
+	for _, other := range x.members {
+		if other == f || !other.member.Regulating {
+			continue
+		}
+		quiet = min(quiet, other.promise())
+		if other.waiting() && other.request.nextEvent {
+			quiet = min(quiet, other.clock.floorAt(bound, other.request.available)) // if it is woken early
+		}
+	}
+	x.open = max(x.open, quiet)
+	return quiet
+}
+
+// raiseFloor promises that f will send nothing before t.
+func (f *Federate[M]) raiseFloor(t float64) {
+	x := f.federation
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	f.clock.floor = max(f.clock.floor, t)
+	x.grantDue()
+}
