@@ -146,11 +146,11 @@ func (t *Topology) checkStability() error {
 		doubt := fmt.Sprintf("%s is unstable unless enough jobs are dropped before it: without drops its load is %.4g",
 			t.net.stationPlace(station).label, load)
 		if station, load, err = t.overload(finite); station < 0 {
-			t.notes = append(t.notes, doubt)
+			t.notes, t.mayBeUnstable = append(t.notes, doubt), true
 		}
 	}
 	if err != nil {
-		t.notes = append(t.notes, "stability was not checked: "+err.Error())
+		t.notes, t.mayBeUnstable = append(t.notes, "stability was not checked: "+err.Error()), true
 	}
 	if station < 0 {
 		return nil

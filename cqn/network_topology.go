@@ -32,6 +32,8 @@ type Topology struct {
 	// home is, for each closed class, a station that its jobs keep coming back to.
 	home  []int
 	notes []string
+	// mayBeUnstable says that the traffic equations could not show every queue to be stable.
+	mayBeUnstable bool
 }
 
 // Resolve checks the network and numbers its parts. The error is a *NetworkError.
