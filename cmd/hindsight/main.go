@@ -21,7 +21,11 @@ func program() cli.Program {
 		Models: []cli.Entry{
 			cqnModel(),
 			pholdModel(),
+			airportModel(),
+			repairModel(),
 		},
-		Commands: []*cobra.Command{},
+		Commands: []*cobra.Command{
+			scanCommand(),
+		},
 	}
 }
