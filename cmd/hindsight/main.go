@@ -20,11 +20,12 @@ func program() cli.Program {
   hindsight run phold --mode timewarp --workers 2 --digest --json`,
 		Models: []cli.Entry{
 			cqnModel(),
+			networkModel(),
 			pholdModel(),
 			airportModel(),
 			repairModel(),
 		},
-		Commands: []*cobra.Command{
+		Commands: []*cobra.Command{solveCommand(),
 			scanCommand(),
 		},
 	}

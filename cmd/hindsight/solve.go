@@ -1,0 +1,133 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hindsight-pdes/hindsight/cli"
+	"github.com/hindsight-pdes/hindsight/cqn"
+	"github.com/hindsight-pdes/hindsight/cqn/exact"
+	"github.com/hindsight-pdes/hindsight/cqn/netfile"
+)
+
+// A solution is the object of solve --json. Its keys are among those of run network.
+type solution struct {
+	Model   string `json:"model"`
+	Results struct {
+		*cqn.Answers
+		Notes []string `json:"notes,omitempty"`
+	} `json:"results"`
+}
+
+func solveCommand() *cobra.Command {
+	var asJSON, asCSV bool
+	cmd := &cobra.Command{
+		Use:   "solve FILE",
+		Short: "Solve a queueing network exactly, if it has a product form",
+		Long: `Prints the exact long-run means of a queueing network, or says why there are none to be had.
+The file is one that "run network" takes; see docs/networks.md.`,
+		Example: `  hindsight solve examples/networks/central-server.yaml
+  hindsight solve examples/networks/file-server.jmva --csv`,
+		Args: func(_ *cobra.Command, args []string) error {
+			switch {
+			case len(args) != 1:
+				return fmt.Errorf("solve takes one argument, FILE, and got %d", len(args))
+			case asJSON && asCSV:
+				return errors.New("choose one of --json and --csv")
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			s, err := solve(cmd, args[0])
+			switch out := cmd.OutOrStdout(); {
+			case err != nil:
+				return err
+			case asJSON:
+				encoder := json.NewEncoder(out)
+				encoder.SetIndent("", "  ")
+				return encoder.Encode(s)
+			case asCSV:
+				return s.Results.WriteCSV(out)
+			default:
+				var text bytes.Buffer
+				table := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
+				printAnswers(table, s.Results.Answers)
+				_ = table.Flush()
+				_, err = text.WriteTo(out)
+				return err
+			}
+		},
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object")
+	cmd.Flags().BoolVar(&asCSV, "csv", false, "print the results as CSV")
+	return cmd
+}
+
+func solve(cmd *cobra.Command, name string) (s solution, err error) {
+	var file *netfile.File
+	if name == "-" {
+		file, err = netfile.Read(name, cmd.InOrStdin())
+	} else {
+		file, err = netfile.Load(name)
+	}
+	if err != nil {
+		return s, cli.BadInput(err)
+	}
+	s.Model, s.Results.Notes = "network", file.Notes
+	for _, note := range file.Notes {
+		cmd.PrintErrf("%s: note: %s\n", cmd.Root().Name(), note)
+	}
+	s.Results.Answers, err = exact.Solve(cmd.Context(), file.Network)
+	if errors.Is(err, exact.ErrNoProductForm) || errors.Is(err, exact.ErrTooLarge) {
+		err = cli.BadInput(fmt.Errorf("%s: %w\nSimulate it with '%s run network'", name, err, cmd.Root().Name()))
+	}
+	return s, err
+}
+
+// printAnswers writes a table with tabs. It leaves out the classes that do not come to a station, and the drop rates
+// of a network that drops nothing.
+func printAnswers(w io.Writer, answers *cqn.Answers) {
+	headings := []string{"throughput", "utilization", "queue length", "response time", "drop rate"}
+	if !slices.ContainsFunc(answers.Stations, func(s cqn.StationAnswer) bool {
+		return s.DropRate > 0 || s.Exact != nil && s.Exact.DropRate > 0
+	}) {
+		headings = headings[:len(headings)-1]
+	}
+	listed := func(m *cqn.Measures) []float64 {
+		return []float64{m.Throughput, m.Utilization, m.QueueLength, m.ResponseTime, m.DropRate}[:len(headings)]
+	}
+	row := func(label string, m, halfWidths *cqn.Measures) {
+		fmt.Fprint(w, label)
+		for i, value := range listed(m) {
+			if fmt.Fprintf(w, "\t%.6g", value); halfWidths != nil {
+				fmt.Fprintf(w, " ±%.2g", listed(halfWidths)[i])
+			}
+		}
+		fmt.Fprintln(w)
+	}
+	rows := func(indent string, a *cqn.Answer) {
+		if row(indent+a.Name, &a.Measures, a.CI95); a.Exact != nil {
+			row(indent+"  (exact)", a.Exact, nil)
+		}
+	}
+	fmt.Fprint(w, "station")
+	for _, heading := range headings {
+		fmt.Fprint(w, "\t", heading)
+	}
+	fmt.Fprintln(w)
+	for _, station := range answers.Stations {
+		rows("", &station.Answer)
+		for _, class := range station.Classes {
+			if none := (cqn.Measures{}); len(station.Classes) > 1 && (class.Measures != none || class.Exact != nil && *class.Exact != none) {
+				rows("  ", &class)
+			}
+		}
+	}
+}
