@@ -27,6 +27,7 @@ func program() cli.Program {
 		},
 		Commands: []*cobra.Command{solveCommand(),
 			scanCommand(),
+			papersCommand(),
 		},
 	}
 }

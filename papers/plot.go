@@ -1,0 +1,108 @@
+package papers
+
+import (
+	"bytes"
+	"encoding/csv"
+	"image/color"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+
+	"gonum.org/v1/plot"
+
+	"github.com/hindsight-pdes/hindsight/internal/chart"
+	"github.com/hindsight-pdes/hindsight/kernel"
+)
+
+// A panel is a line chart whose curves share their x values. NaN leaves a point out.
+type panel struct {
+	title, x, y string
+	xs          []float64
+	curves      []chart.Series
+	// By default x is logarithmic with a tick at each value, and y linear from zero.
+	linearX, logY bool
+	top           float64 // of the y axis, if it has to match another panel's
+}
+
+func colorOf(mode kernel.Mode) color.Color { return chart.ModeColor(string(mode)) }
+
+func (p panel) chart() *chart.Chart {
+	c := chart.New(p.title, p.x, p.y)
+	if !p.linearX {
+		c.LogX(p.xs...)
+	}
+	if p.logY {
+		c.LogY()
+		round := c.Y.Tick.Marker
+		// A tick beyond the axis would still be given room.
+		c.Y.Tick.Marker = plot.TickerFunc(func(lo, hi float64) []plot.Tick {
+			return slices.DeleteFunc(round.Ticks(lo, hi), func(t plot.Tick) bool { return t.Value < lo || t.Value > hi })
+		})
+	}
+	for _, curve := range p.curves {
+		curve.X = p.xs
+		c.Line(curve)
+	}
+	if c.Y.Max = max(c.Y.Max, p.top); p.logY {
+		c.Y.Min, c.Y.Max = c.Y.Min/1.3, c.Y.Max*1.3
+	} else {
+		c.Y.Min, c.Y.Max = 0, c.Y.Max*1.06
+	}
+	return c
+}
+
+// level gives the panels one y axis.
+func level(panels []panel) []panel {
+	top := 0.0
+	for _, p := range panels {
+		for _, curve := range p.curves {
+			top = max(top, slices.Max(slices.DeleteFunc(append([]float64{0}, curve.Y...), math.IsNaN)))
+		}
+	}
+	return each(panels, func(p panel) panel {
+		p.top = top
+		return p
+	})
+}
+
+// plot saves panels in rows of some columns, and each of their points as a CSV row.
+func (l *lab) plot(name string, columns int, panels ...panel) {
+	rows := [][]string{{"panel", "series", "x_label", "x", "y_label", "y"}}
+	for _, p := range panels {
+		for _, curve := range p.curves {
+			for i, y := range curve.Y {
+				if !math.IsNaN(y) {
+					rows = append(rows, []string{p.title, curve.Name, p.x, cell(p.xs[i]), p.y, cell(y)})
+				}
+			}
+		}
+	}
+	width := map[int]float64{1: 520, 2: 420, 3: 330}[columns]
+	l.save(name, chart.Figure{Charts: each(panels, panel.chart), Columns: columns, Width: width, Height: 260}, rows)
+}
+
+func cell(v float64) string { return strconv.FormatFloat(v, 'g', 5, 64) }
+
+func (l *lab) save(name string, figure chart.Figure, rows [][]string) {
+	if l.err != nil || l.Dir == "" {
+		return
+	}
+	path := filepath.Join(l.Dir, name)
+	var table bytes.Buffer
+	l.fail(csv.NewWriter(&table).WriteAll(rows))
+	l.fail(os.WriteFile(path+".csv", table.Bytes(), 0o666))
+	l.fail(figure.Save(path + ".png"))
+	l.report.Files = append(l.report.Files, path+".png", path+".csv")
+}
+
+// only returns a curve with one point, at x.
+func only(xs []float64, x, y float64) []float64 {
+	return each(xs, func(at float64) float64 {
+		if at == x {
+			return y
+		}
+		return math.NaN()
+	})
+}

@@ -1,0 +1,101 @@
+package papers
+
+import (
+	"fmt"
+
+	"github.com/hindsight-pdes/hindsight/internal/chart"
+	"github.com/hindsight-pdes/hindsight/kernel"
+)
+
+// A torus passes messages to random neighbours on a grid whose edges wrap around. The
+// mean delay is 1, so the lookahead is also Fujimoto's ratio of the two.
+type torus struct {
+	lookahead float64
+	uniform   bool // what is added to the lookahead is uniform, and not exponential
+	burn      int
+}
+
+const torusSide, torusDensity = 8, 4
+
+type hop struct{}
+
+func (t torus) Model() (*kernel.Model[hop], error) {
+	m := new(kernel.Model[hop])
+	nodes := kernel.Add(m, "node", torusSide*torusSide, func(i int) node { return node{torus: t, rand: kernel.NewRand(1, uint64(i))} })
+	for _, id := range nodes.All() {
+		for direction := range 4 {
+			m.Link(id, neighbour(id, direction), kernel.Link{Lookahead: t.lookahead})
+		}
+	}
+	return m, nil
+}
+
+func neighbour(id kernel.LPID, direction int) kernel.LPID {
+	step := [...]struct{ x, y kernel.LPID }{{1, 0}, {torusSide - 1, 0}, {0, 1}, {0, torusSide - 1}}[direction]
+	return (id/torusSide+step.y)%torusSide*torusSide + (id+step.x)%torusSide
+}
+
+type node struct {
+	torus torus `hindsight:"readonly"`
+	rand  kernel.Rand
+	sum   uint64
+}
+
+func (n *node) Init(ctx *kernel.Context[hop]) {
+	for range torusDensity {
+		n.Handle(ctx, hop{})
+	}
+}
+
+func (n *node) Handle(ctx *kernel.Context[hop], h hop) {
+	n.sum = burn(n.sum+1, n.torus.burn)
+	var extra float64
+	if mean := 1 - n.torus.lookahead; n.torus.uniform {
+		extra = n.rand.Uniform(0, 2*mean)
+	} else {
+		extra = n.rand.Exp(mean)
+	}
+	ctx.Send(neighbour(ctx.Self(), n.rand.IntN(4)), n.torus.lookahead+extra, h)
+}
+
+func textbookNulls(workers int) kernel.Config {
+	return kernel.Config{Mode: kernel.NullMessage, Deadlock: kernel.DeadlockNullsOnly, Workers: workers}
+}
+
+func torusSpeedup(l *lab) {
+	const x, slideEvent = "lookahead / mean time increment", 1e-3
+	lookaheads, end := sized(l, []float64{0.003, 0.01, 0.03, 0.1, 0.3, 1}, []float64{0.01, 0.1, 1}), sized(l, 40.0, 3)
+	project := func(workers int, uniform, seeded bool, event float64) []float64 {
+		return each(lookaheads, func(lookahead float64) float64 {
+			t := trial{subjectOf(torus{lookahead: lookahead, uniform: uniform}.Model), textbookNulls(workers), end}
+			if seeded {
+				t = t.seeded()
+			}
+			return l.record(t).rate(sharedMemory(event)) * event
+		})
+	}
+	many := panel{title: "8 x 8 torus, 1 ms an event: projected", x: x, y: "speedup", xs: lookaheads, curves: []chart.Series{
+		{Name: "64 workers", Y: project(64, false, false, slideEvent), Color: chart.Blue, Dashed: true},
+		{Name: "64, uniform increments", Y: project(64, true, false, slideEvent), Color: chart.Green, Dashed: true},
+		{Name: "64, seeded scheduler", Y: project(64, false, true, slideEvent), Color: chart.Sky, Dashed: true},
+		{Name: "16 workers", Y: project(16, false, false, slideEvent), Color: chart.Orange, Dashed: true},
+	}}
+	// The cost of an event is given, not measured, so these speedups are the same everywhere.
+	speedups := many.curves[0].Y
+	l.judge(Projected, "The speedup of the null message algorithm rises steeply with the lookahead ratio", rises(speedups, 3),
+		"on 64 workers at 1 ms an event, from %.1f at a ratio of %g to %.1f at %g", speedups[0], lookaheads[0], last(speedups), last(lookaheads))
+
+	grid := l.raceGrid(2, len(lookaheads), func(row, column int) trial {
+		heavy := subjectOf(torus{lookahead: lookaheads[column], burn: sized(l, 8000, 10)}.Model)
+		return trial{heavy, []kernel.Config{sequential, textbookNulls(2)}[row], 2}
+	})
+	event, measured := 1/last(grid[0]).rate, ratios(rates(grid[1]), rates(grid[0]))
+	l.plot("torus", 2, many, panel{
+		title: fmt.Sprintf("2 workers, %.2g µs an event", 1e6*event), x: x, y: "speedup", xs: lookaheads, curves: []chart.Series{
+			{Name: "measured", Y: measured, Color: chart.Ink},
+			{Name: "projected", Y: project(2, false, false, event), Color: chart.Grey, Dashed: true},
+		},
+	})
+	l.judge(Timed, "The speedup rises with the ratio on two real workers too", last(measured) > margin*measured[0],
+		"at %.2g µs an event, from %.2f to %.2f", 1e6*event, measured[0], last(measured))
+}
