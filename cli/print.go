@@ -11,6 +11,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/hindsight-pdes/hindsight/bench"
 	"github.com/hindsight-pdes/hindsight/kernel"
 )
 
@@ -29,6 +30,7 @@ type outcome struct {
 	Digest      string            `json:"digest,omitempty"`
 	Results     json.RawMessage   `json:"results"`
 	Stats       kernel.Stats      `json:"stats"`
+	TimeSplit   bench.TimeSplit   `json:"time_split,omitempty"`
 
 	unit   string
 	lpName func(kernel.LPID) string

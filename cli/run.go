@@ -23,6 +23,8 @@ type runOptions struct {
 	output, trace   string
 	checkpoint      string
 	checkpointEvery time.Duration
+
+	inspectOptions
 }
 
 func (o *runOptions) declare(cmd *cobra.Command, about description) {
@@ -43,6 +45,7 @@ func (o *runOptions) declare(cmd *cobra.Command, about description) {
 		flags.StringVar(&o.checkpoint, "checkpoint", "", "save the run in `DIR` at the end, at Ctrl-C and at SIGTERM")
 		flags.DurationVar(&o.checkpointEvery, "checkpoint-every", 0, "also save it after each `DURATION` of wall time, such as 10m")
 	})
+	o.inspectOptions.declare(cmd, "write to `FILE` an HTML page on where the run lost time; observing slows the run")
 	section(cmd, "Tuning flags", func(flags *Flags) { declareTuning(flags, &o.config) })
 }
 
@@ -108,14 +111,20 @@ func (s *session) run(cmd *cobra.Command, model Entry, p parameters, o *runOptio
 	if isTerminal(s.stderr) && !f.hasStdout() {
 		j.progress = s.stderr
 	}
+	inspected, err := inspect(cmd.Flags(), o, p.FileName, &j)
+	if err != nil {
+		return err
+	}
 	result, err := made.simulate(cmd.Context(), j)
 	if result != nil {
+		result.TimeSplit = inspected.timeSplit(result)
 		out := s.stdout
 		if f.hasStdout() {
 			out = s.stderr
 		}
 		err = cmp.Or(err, guard(func() error { return result.print(out, o) }), f.close())
 	}
+	err = cmp.Or(err, inspected.finish(s, result))
 	switch {
 	case err != nil || result.StopReason != kernel.Interrupted:
 		return err

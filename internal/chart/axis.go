@@ -2,6 +2,7 @@ package chart
 
 import (
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -26,8 +27,12 @@ func logarithmic(axis *plot.Axis, ticks []float64) {
 // Ticks returns labelled ticks at the given values.
 func Ticks(values ...float64) plot.ConstantTicks {
 	ticks := make(plot.ConstantTicks, len(values))
+	// 11178.5 reads better than 11.1785k.
+	exact := slices.ContainsFunc(values, func(v float64) bool { return compact(v, 12) != Number(v) && math.Abs(v) >= 1000 })
 	for i, v := range values {
-		ticks[i] = plot.Tick{Value: v, Label: compact(v, 12)}
+		if ticks[i] = (plot.Tick{Value: v, Label: compact(v, 12)}); exact {
+			ticks[i].Label = strconv.FormatFloat(v, 'g', 14, 64)
+		}
 	}
 	return ticks
 }

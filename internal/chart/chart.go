@@ -4,6 +4,7 @@ package chart
 
 import (
 	"image/color"
+	"math"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -68,6 +69,7 @@ func New(title, x, y string) *Chart {
 		axis.Tick.Marker = linearTicks{}
 	}
 	c.grid.Vertical.Color, c.grid.Horizontal.Color = Faint, Faint
+	c.grid.Vertical.Width, c.grid.Horizontal.Width = 0.6, 0.6
 	c.Add(c.grid)
 	return c
 }
@@ -137,7 +139,26 @@ func (c *Chart) draw(canvas draw.Canvas) {
 	if len(c.keys) > 0 {
 		canvas.Max.Y -= rowHeight + margin
 	}
-	settle(&c.X)
-	settle(&c.Y)
-	c.Draw(canvas)
+	c.drawPlot(canvas)
+}
+
+// drawPlot centres the labels of logarithmic axes itself. Gonum takes them to lie at
+// the arithmetic middle, and shrinks the plot to make room there.
+func (c *Chart) drawPlot(canvas draw.Canvas) {
+	p := *c.Plot
+	settle(&p.X)
+	settle(&p.Y)
+	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
+		if isLog(axis) && axis.Label.Text != "" {
+			axis.Label.Text = " "
+		}
+	}
+	p.Draw(canvas)
+	data, style := p.DataCanvas(canvas), Text(10)
+	if style.XAlign = text.XCenter; isLog(&p.X) {
+		canvas.FillText(style, vg.Point{X: data.Center().X, Y: canvas.Min.Y + 2}, c.X.Label.Text)
+	}
+	if style.Rotation, style.YAlign = math.Pi/2, text.YTop; isLog(&p.Y) {
+		canvas.FillText(style, vg.Point{X: canvas.Min.X, Y: data.Center().Y}, c.Y.Label.Text)
+	}
 }

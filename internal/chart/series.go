@@ -14,7 +14,8 @@ import (
 type Series struct {
 	Name  string // in the legend, unless ""
 	X, Y  []float64
-	Color color.Color // nil is the next of the palette
+	Color color.Color      // nil is the next of the palette
+	Shape draw.GlyphDrawer // of the marks; nil is the next of seven
 	// Dashed, NoLine and NoMarks vary the default: a solid line through marked points.
 	Dashed, NoLine, NoMarks bool
 }
@@ -28,7 +29,9 @@ func (c *Chart) Line(s Series) {
 		draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}, draw.RingGlyph{},
 		draw.SquareGlyph{}, draw.TriangleGlyph{}, draw.CrossGlyph{},
 	}
-	shape := shapes[c.series%len(shapes)]
+	if s.Shape == nil {
+		s.Shape = shapes[c.series%len(shapes)]
+	}
 	c.series++
 	var points plotter.XYs
 	for i := range min(len(s.X), len(s.Y)) {
@@ -46,7 +49,7 @@ func (c *Chart) Line(s Series) {
 		thumbs = append(thumbs, line)
 	}
 	if !s.NoMarks {
-		marks := &plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: s.Color, Radius: 2.8, Shape: shape}}
+		marks := &plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: s.Color, Radius: 2.8, Shape: s.Shape}}
 		c.Add(marks)
 		thumbs = append(thumbs, marks)
 	}
@@ -66,16 +69,16 @@ type Bar struct {
 // Bars fills the chart with horizontal bars from zero, the first on top. The x axis must be linear.
 func (c *Chart) Bars(bars []Bar) {
 	names := make([]string, len(bars))
-	longest := 0.0
+	longest, characters := 0.0, 6
 	for i, b := range bars {
-		names[i] = b.Name
+		names[i], characters = b.Name, max(characters, len(b.Text))
 		if end := max(b.Value, b.High); shows(&c.X, end) {
 			longest = max(longest, end)
 		}
 	}
 	c.Rows(names)
 	c.grid.Horizontal.Color = nil
-	c.X.Min, c.X.Max = 0, longest*1.25
+	c.X.Min, c.X.Max = 0, longest*(1.1+0.022*float64(characters))
 	c.Add(Layer(func(canvas draw.Canvas, at func(x, y float64) vg.Point) {
 		style := Text(9)
 		style.YAlign = text.YCenter

@@ -1,0 +1,63 @@
+package split
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/google/pprof/profile"
+	"github.com/stretchr/testify/assert"
+)
+
+func TestTheNamedSourcesExist(t *testing.T) {
+	for name := range sources() {
+		_, err := os.Stat(filepath.Join("../../..", name))
+		assert.NoError(t, err, "the split of time names a file or package that has moved")
+	}
+}
+
+// stack takes frames from the root on: a file of this module, or a function's full name.
+func stack(frames string) *profile.Profile {
+	sample := &profile.Sample{Value: []int64{1, 1e7}}
+	for _, frame := range slices.Backward(strings.Fields(frames)) {
+		f := &profile.Function{Name: frame, Filename: "/home/me/undo.go"}
+		if strings.HasSuffix(frame, ".go") {
+			pkg := frame[:strings.LastIndexByte(frame, '/')]
+			f = &profile.Function{Name: module + pkg + ".(*worker[go.shape.struct { a.b/c.D int }]).f", Filename: "/src/x@v1/" + frame}
+		}
+		sample.Location = append(sample.Location, &profile.Location{Line: []profile.Line{{Function: f}}})
+	}
+	return &profile.Profile{Sample: []*profile.Sample{sample}}
+}
+
+func TestStacksAreSorted(t *testing.T) {
+	const visit, handle = "kernel/run.go kernel/worker.go kernel/visit.go ", " me.org/bank.(*Teller).Handle "
+	for frames, want := range map[string]string{
+		visit + "internal/queue/inbox.go":                                        queues,
+		visit + handle + "runtime.mallocgc":                                      model,
+		visit + handle + "kernel/rand_exp.go":                                    model,
+		visit + handle + "statesave/deque.go internal/state/buffer.go":           model,
+		visit + handle + "statesave/deque.go internal/state/journal.go":          saving,
+		visit + handle + "kernel/context.go kernel/post.go":                      queues,
+		visit + handle + "kernel/context.go kernel/output.go":                    output,
+		visit + "main.(*T).Lookback" + handle:                                    lookback,
+		visit + "main.(*T[go.shape.int]).LB gvt/stamp.go":                        lookback,
+		visit + "kernel/speculate.go rollback/history.go internal/spill/log.go":  saving,
+		visit + "kernel/speculate.go" + handle:                                   model,
+		visit + "kernel/undo.go rollback/history.go internal/state/save.go":      rollback,
+		visit + "kernel/undo.go kernel/speculate.go" + handle:                    rollback,
+		visit + "kernel/cancel.go kernel/speculate.go main.(*T).Retract":         lookback,
+		visit + "kernel/undo.go internal/spill/read.go internal/spill/disk.go":   spill,
+		"github.com/cockroachdb/pebble/v2.(*DB).flush internal/spill/log.go":     spill,
+		visit + "kernel/promise.go gvt/eit.go":                                   sync,
+		"kernel/run.go kernel/cluster.go internal/mpi/world.go runtime.cgocall":  sync,
+		"kernel/run.go internal/barrier/barrier.go sync.(*Cond).Wait":            Idle,
+		"kernel/run.go kernel/output.go log/slog.(*JSONHandler).Handle os.Write": output,
+		"runtime.gcBgMarkWorker":                                                 other,
+		"main.main log/slog.(*JSONHandler).Handle":                               other,
+	} {
+		assert.Equal(t, 0.01, Seconds(stack(frames))[want], "%s is %s", frames, want)
+	}
+}

@@ -1,0 +1,186 @@
+package bench
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"runtime"
+	"slices"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/hindsight-pdes/hindsight/bench/internal/page"
+	"github.com/hindsight-pdes/hindsight/bench/internal/record"
+	"github.com/hindsight-pdes/hindsight/bench/internal/split"
+	"github.com/hindsight-pdes/hindsight/internal/chart"
+	"github.com/hindsight-pdes/hindsight/kernel"
+)
+
+// A Recorder watches one simulation, in memory that does not grow with the length of
+// the run. Watching slows the run, and does not change its results.
+type Recorder struct {
+	record *record.Record
+	config kernel.Config
+}
+
+// NewRecorder adds an observer to a configuration that is otherwise complete.
+func NewRecorder(config *kernel.Config) *Recorder {
+	r := &Recorder{config: *config}
+	r.config.Mode = cmp.Or(config.Mode, kernel.Hybrid)
+	if config.Mode == kernel.Sequential {
+		r.config.Workers = 1
+	} else if config.Workers < 1 || config.Workers > kernel.MaxWorkers {
+		r.config.Workers = min(runtime.GOMAXPROCS(0), kernel.MaxWorkers)
+	}
+	r.record = record.New(r.config.Workers)
+	if other := config.Observe; other == nil {
+		config.Observe = r.record.Observe
+	} else {
+		config.Observe = func(o kernel.Observation) {
+			other(o)
+			r.record.Observe(o)
+		}
+	}
+	return r
+}
+
+// Start starts the wall clock, just before a run from one virtual time until another.
+func (r *Recorder) Start(from, until float64) { r.record.Start(from, until) }
+
+// A RunSummary is what a [Recorder] cannot see for itself.
+type RunSummary struct {
+	Title      string
+	Parameters map[string]string
+	// Name names an LP, as [kernel.Model.Name] does.
+	Name  func(kernel.LPID) string
+	Stats kernel.Stats
+	// TimeSplit is shown if it is not nil.
+	TimeSplit TimeSplit
+}
+
+// A runReport is a run being written up.
+type runReport struct {
+	RunSummary
+	config kernel.Config
+	lanes  []*record.Lane
+	total  record.Point // of all lanes
+	lps    []lpCounts
+}
+
+type lpCounts struct {
+	id kernel.LPID
+	record.LP
+}
+
+// WriteHTML writes, after the run, one page that needs no network.
+func (r *Recorder) WriteHTML(w io.Writer, summary RunSummary) error {
+	report := runReport{RunSummary: summary, config: r.config, lanes: r.record.Lanes()}
+	if report.Name == nil {
+		report.Name = func(id kernel.LPID) string { return fmt.Sprint("LP ", id) }
+	}
+	for _, l := range report.lanes {
+		t := &report.total
+		t.Wall, t.Rounds = max(t.Wall, l.Total.Wall), max(t.Rounds, l.Total.Rounds)
+		t.Executed, t.Undone = t.Executed+l.Total.Executed, t.Undone+l.Total.Undone
+		for id, lp := range l.LPs {
+			report.lps = append(report.lps, lpCounts{id, *lp})
+		}
+	}
+	return report.page(r.record.Scene()).Write(w)
+}
+
+func (r *runReport) page(scene record.Scene) page.Page {
+	p := page.Page{
+		Title: cmp.Or(r.Title, "A run in mode "+describeRun(r.config.Mode, r.config.Workers)),
+		Facts: []page.Fact{
+			{Value: short(r.Stats.Committed), Name: "events committed"},
+			{Value: chart.Number(r.total.Wall) + " s", Name: "wall time, observed"},
+			{Value: short(undone(r.Stats)), Name: "events undone"},
+			{Value: short(r.Stats.Lookbacks), Name: "stragglers absorbed"},
+			{Value: short(r.Stats.Rollbacks), Name: "rollbacks"},
+			{Value: short(r.Stats.GVTRounds), Name: "GVT rounds"},
+		},
+		Footer: fmt.Sprintf("%v. Written %s.", thisMachine(), time.Now().UTC().Format(time.RFC1123)),
+	}
+	for _, setting := range settings(r.Parameters) {
+		p.Subtitle += setting + " "
+	}
+	summary := page.Section{
+		Title: "What stands out", Points: r.findings(),
+		Note: "Observing slows a run, so the times on this page are longer than they would otherwise be. It does not change the results.",
+	}
+	if cluster := r.config.Cluster; cluster != nil && cluster.Size() > 1 {
+		summary.Note += fmt.Sprintf(" The figures at the top are of all %d ranks; the rest is of rank %d.", cluster.Size(), cluster.Rank())
+	}
+	p.Sections = []page.Section{summary}
+	if r.total.Executed == 0 {
+		return p
+	}
+	if r.TimeSplit != nil {
+		p.Sections = append(p.Sections, page.Section{
+			Title: "Where the time went", Figures: []page.Figure{splitFigure([]string{"all threads"}, []TimeSplit{r.TimeSplit})},
+		})
+	}
+	p.Sections = append(p.Sections, r.clockSection(), r.workSection(), r.lpSection(), r.stragglerSection(), r.sceneSection(scene))
+	return p
+}
+
+// worst returns the LPs with the highest counts above zero, at most n.
+func (r *runReport) worst(n int, count func(lpCounts) uint64) []lpCounts {
+	lps := slices.DeleteFunc(slices.Clone(r.lps), func(lp lpCounts) bool { return count(lp) == 0 })
+	slices.SortFunc(lps, func(a, b lpCounts) int { return cmp.Or(cmp.Compare(count(b), count(a)), cmp.Compare(a.id, b.id)) })
+	return lps[:min(n, len(lps))]
+}
+
+func undoneAt(lp lpCounts) uint64 { return lp.Undone }
+
+func heldBy(lp lpCounts) uint64 { return lp.Held }
+
+func ratio(part, whole uint64) float64 { return float64(part) / float64(max(whole, 1)) }
+
+// findings names the usual causes of a slow run that this one shows.
+func (r *runReport) findings() (found []string) {
+	say := func(format string, args ...any) { found = append(found, fmt.Sprintf(format, args...)) }
+	t := r.total
+	switch {
+	case t.Executed == 0:
+		return []string{"No event ran."}
+	case r.config.Mode == kernel.Sequential:
+		return []string{"A sequential run never waits and never rolls back. A CPU profile shows what its events cost."}
+	}
+	if perRound := ratio(t.Executed-t.Undone, t.Rounds); perRound < 100*float64(r.config.Workers) {
+		say("A round committed only %s events on average, so much of the time went into synchronising. "+
+			"Lookahead, declared links and lookback each let a round do more.", chart.Number(perRound))
+	}
+	if wasted := ratio(t.Undone, t.Executed); wasted > 0.05 {
+		lp := r.worst(1, undoneAt)[0]
+		say("%s of all executions were undone, %s of those at %s. Less optimism wastes less, "+
+			"and a lookback procedure takes a straggler with no rollback.", percent(wasted), finePercent(ratio(lp.Undone, t.Undone)), r.Name(lp.id))
+	}
+	if lps := r.worst(1, heldBy); len(lps) > 0 && t.Rounds >= 20 && ratio(lps[0].Held, t.Rounds) > 0.3 {
+		say("%s held GVT back in %s of the rounds. More lookahead or lookback there would help most.",
+			r.Name(lps[0].id), percent(ratio(lps[0].Held, t.Rounds)))
+	}
+	busiest := slices.MaxFunc(r.lanes, func(a, b *record.Lane) int { return cmp.Compare(a.Total.Executed, b.Total.Executed) })
+	if share := ratio(busiest.Total.Executed, t.Executed); share > 1.3/float64(r.config.Workers) {
+		say("Worker %d ran %s of the events, where an even share is %s. Another placement of the LPs would spread the load.",
+			busiest.Worker, percent(share), percent(1/float64(r.config.Workers)))
+	}
+	if cores := runtime.GOMAXPROCS(0); r.config.Workers > cores {
+		say("%d workers took turns on %s.", r.config.Workers, counted(uint64(cores), "core"))
+	}
+	if r.Stats.SpilledBytes > 0 {
+		say("%s of history spilled to disk. A larger memory budget or less optimism avoids that.", humanize.IBytes(r.Stats.SpilledBytes))
+	}
+	if idle := r.TimeSplit.share(split.Idle); idle > 0.4 {
+		say("The threads were idle for %s of the time: they waited for each other, for the disk, or for a core that another program had.", percent(idle))
+	}
+	if found == nil {
+		say("None of the usual causes: a round committed %s events on average, %s of the executions were undone, and the load was even. "+
+			"A CPU profile shows what the events themselves cost.", chart.Number(ratio(t.Executed-t.Undone, t.Rounds)), percent(ratio(t.Undone, t.Executed)))
+	}
+	return found
+}
+
+func finePercent(share float64) string { return chart.Number(100*share) + "%" }
