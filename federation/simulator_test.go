@@ -108,7 +108,11 @@ func replay(t *testing.T, config kernel.Config, inputs []federation.Input[parcel
 }
 
 func TestSimulationInAClosedLoopRepeatsAndReplaysInEveryMode(t *testing.T) {
-	for _, lookahead := range []float64{0, grid, 3} {
+	lookaheads, workerCounts := []float64{0, grid, 3}, []int{1, 2, 3, 8}
+	if testing.Short() {
+		lookaheads, workerCounts = []float64{3}, []int{2, 3}
+	}
+	for _, lookahead := range lookaheads {
 		sequential := kernel.Config{Mode: kernel.Sequential}
 		want, _ := runClosedLoop(t, sequential, lookahead)
 		require.Greater(t, len(want.inputs), 10)
@@ -116,7 +120,7 @@ func TestSimulationInAClosedLoopRepeatsAndReplaysInEveryMode(t *testing.T) {
 
 		var rollbacks uint64
 		for _, mode := range kernel.Modes() {
-			for _, workers := range []int{1, 2, 3, 8} {
+			for _, workers := range workerCounts {
 				config := kernel.Config{Mode: mode, Workers: workers}
 				if workers == 3 {
 					config.ScheduleSeed = 1

@@ -22,6 +22,9 @@ func TestSameInEveryMode(t *testing.T) {
 		"zero delay":     {Constant: true},
 	} {
 		t.Run(name, func(t *testing.T) {
+			if testing.Short() && name != "ring" {
+				t.Skip("the race detector needs only one case")
+			}
 			params.Airports, params.Aircraft, params.Landing, params.Ground, params.Seed = 12, 5, 1, 2, 3
 			_, stats := modetest.Equal(t, params, 50)
 			assert.Positive(t, stats[kernel.NullMessage].NullMessages)

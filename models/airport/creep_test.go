@@ -15,7 +15,7 @@ import (
 // time 5, and ORD has a message for time 7 that it cannot yet know to be safe.
 const (
 	ord   kernel.LPID = 2
-	start             = 5 // the example's time when a simulation's is 0
+	start float64     = 5 // the example's time when a simulation's is 0
 )
 
 func ring(t *testing.T, minFlight float64, config kernel.Config) (*kernel.Simulation[airport.Message], error) {

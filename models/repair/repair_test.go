@@ -28,6 +28,9 @@ func TestSameInEveryMode(t *testing.T) {
 		"failure first": {Whole: true, Tie: repair.FailureFirst},
 	} {
 		t.Run(name, func(t *testing.T) {
+			if testing.Short() && params.Tie != repair.ArrivalFirst {
+				t.Skip("the race detector needs only one case")
+			}
 			params.Machines, params.Uptime, params.Repair, params.Walk, params.Seed = 12, 30, 2, 1, 3
 			_, stats := modetest.Equal(t, params, 600)
 			assert.Positive(t, stats[kernel.TimeWarp].Rollbacks)
