@@ -34,7 +34,7 @@ func (c *Context[M]) Opaque(until Stamp) {
 	if !validLookahead(until.Time) {
 		c.Fail(fmt.Errorf("declared an opaque period until %v: the time must be finite and not negative", until))
 	}
-	c.amend(amendment{link: -1, opaque: true, terms: terms{quiet: until}})
+	c.amend(amendment[M]{link: -1, opaque: true, terms: terms{quiet: until}})
 }
 
 func (c *Context[M]) changeLookahead(via int32, lookahead float64) {
@@ -43,16 +43,16 @@ func (c *Context[M]) changeLookahead(via int32, lookahead float64) {
 	}
 	// GVT rounds must allow for a decrease before it is final.
 	c.worker.lookahead = min(c.worker.lookahead, lookahead)
-	c.amend(amendment{link: via, terms: terms{lookahead: lookahead}})
+	c.amend(amendment[M]{link: via, terms: terms{lookahead: lookahead}})
 }
 
-func (c *Context[M]) amend(change amendment) {
+func (c *Context[M]) amend(change amendment[M]) {
 	agreed := c.worker.contractOf(c.lp)
-	if change.at = c.Now(); change.at.Before(agreed.final) {
+	if change.cause = publicEvent(&c.event); c.Now().Before(agreed.final) {
 		return // a replay of an event whose change is already final
 	}
 	at := len(agreed.pending)
-	for at > 0 && change.at.Before(agreed.pending[at-1].at) {
+	for at > 0 && c.Before(change.cause, agreed.pending[at-1].cause) {
 		at--
 	}
 	if c.staged {
@@ -62,10 +62,10 @@ func (c *Context[M]) amend(change amendment) {
 	agreed.pending = slices.Insert(agreed.pending, at, change)
 }
 
-func (w *worker[M]) contractOf(p *process[M]) *contract {
+func (w *worker[M]) contractOf(p *process[M]) *contract[M] {
 	x := p.extras()
 	if x.contract == nil {
-		x.contract = &contract{settled: []terms{{lookahead: p.lookahead}}}
+		x.contract = &contract[M]{settled: []terms{{lookahead: p.lookahead}}}
 		for i := range p.links {
 			x.contract.settled = append(x.contract.settled, terms{lookahead: p.links[i].lookahead})
 		}
@@ -81,9 +81,9 @@ type terms struct {
 }
 
 // An amendment changes terms for the events from its stamp on.
-type amendment struct {
+type amendment[M any] struct {
 	terms
-	at     Stamp
+	cause  Event[M]
 	link   int32 // or -1 for the LP
 	opaque bool
 	entry  spill.Address // the history entry that made it, if it can be undone
@@ -92,25 +92,25 @@ type amendment struct {
 // unfiled stands for the address of the entry that is being made.
 const unfiled = ^spill.Address(0)
 
-func (t *terms) apply(change *amendment) {
+func (change *amendment[M]) applyTo(t *terms) {
 	if change.opaque {
 		t.quiet = t.quiet.Max(change.quiet)
 		return
 	}
-	t.quiet = t.quiet.Max(Stamp{Time: change.at.Time + t.lookahead})
+	t.quiet = t.quiet.Max(Stamp{Time: change.cause.Stamp.Time + t.lookahead})
 	t.lookahead = change.lookahead
 }
 
 // A contract is the lookahead of an LP that changes it. A straggler is bound by the
 // terms at its own stamp, so a change is kept apart until none can precede it.
-type contract struct {
-	settled []terms     // the LP's, then each link's
-	pending []amendment // by stamp, none before final
+type contract[M any] struct {
+	settled []terms        // the LP's, then each link's
+	pending []amendment[M] // in the order of their events, none before final
 	final   Stamp
 }
 
 // earliestSend returns the first stamp that an event at now may send for.
-func (c *contract) earliestSend(now Stamp, via int32) Stamp {
+func (c *contract[M]) earliestSend(now Stamp, via int32) Stamp {
 	if now.Before(c.final) {
 		return Stamp{} // a replay: it was checked when the old terms were known
 	}
@@ -118,45 +118,45 @@ func (c *contract) earliestSend(now Stamp, via int32) Stamp {
 	if via >= 0 {
 		ofLink = c.settled[via+1]
 	}
-	for i := 0; i < len(c.pending) && !now.Before(c.pending[i].at); i++ {
+	for i := 0; i < len(c.pending) && !now.Before(c.pending[i].cause.Stamp); i++ {
 		switch change := &c.pending[i]; change.link {
 		case -1:
-			ofLP.apply(change)
+			change.applyTo(&ofLP)
 		case via:
-			ofLink.apply(change)
+			change.applyTo(&ofLink)
 		}
 	}
 	return now.After(max(ofLP.lookahead, ofLink.lookahead)).Max(ofLP.quiet).Max(ofLink.quiet)
 }
 
 // settle makes final the changes before a stamp, and returns the time of the last.
-func (c *contract) settle(before Stamp) (latest float64) {
+func (c *contract[M]) settle(before Stamp) (latest float64) {
 	n := 0
-	for ; n < len(c.pending) && c.pending[n].at.Before(before); n++ {
-		c.settled[c.pending[n].link+1].apply(&c.pending[n])
-		latest = c.pending[n].at.Time
-		c.final = c.pending[n].at.After(0)
+	for ; n < len(c.pending) && c.pending[n].cause.Stamp.Before(before); n++ {
+		c.pending[n].applyTo(&c.settled[c.pending[n].link+1])
+		latest = c.pending[n].cause.Stamp.Time
+		c.final = c.pending[n].cause.Stamp.After(0)
 	}
 	c.pending = slices.Delete(c.pending, 0, n)
 	return latest
 }
 
 // firstPending returns the stamp of the earliest change that is not final.
-func (c *contract) firstPending() Stamp {
+func (c *contract[M]) firstPending() Stamp {
 	if len(c.pending) == 0 {
 		return gvt.Never()
 	}
-	return c.pending[0].at
+	return c.pending[0].cause.Stamp
 }
 
 // promise is gvt.Promise under the settled terms. A pending change cannot undercut
 // it, since even a decrease keeps what was promised at its own stamp.
-func (c *contract) promise(bound, next Stamp, via int32) Stamp {
+func (c *contract[M]) promise(bound, next Stamp, via int32) Stamp {
 	ofLP, ofLink := c.settled[0], c.settled[via+1]
 	return gvt.Promise(bound, next.Min(c.firstPending()), max(ofLP.lookahead, ofLink.lookahead)).Max(ofLP.quiet).Max(ofLink.quiet)
 }
 
-func (c *contract) file(entry spill.Address) {
+func (c *contract[M]) file(entry spill.Address) {
 	for i := range c.pending {
 		if c.pending[i].entry == unfiled {
 			c.pending[i].entry = entry
@@ -164,6 +164,6 @@ func (c *contract) file(entry spill.Address) {
 	}
 }
 
-func (c *contract) withdraw(entry spill.Address) {
-	c.pending = slices.DeleteFunc(c.pending, func(change amendment) bool { return change.entry == entry })
+func (c *contract[M]) withdraw(entry spill.Address) {
+	c.pending = slices.DeleteFunc(c.pending, func(change amendment[M]) bool { return change.entry == entry })
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"reflect"
 	"sort"
 	"unsafe"
 
@@ -96,6 +97,14 @@ func (m *Model[M]) refuse(format string, args ...any) {
 	m.err = cmp.Or(m.err, fmt.Errorf(format, args...))
 }
 
+// All returns the LPs added so far.
+func (m *Model[M]) All() Group {
+	if m.size == 0 {
+		return Group{}
+	}
+	return Group{0, int32(m.size), 1}
+}
+
 // Len returns the number of LPs.
 func (m *Model[M]) Len() int { return m.size }
 
@@ -151,6 +160,14 @@ func (m *Model[M]) Name(id LPID) string {
 	default:
 		return fmt.Sprintf("%s[%d]", spec.name, id-spec.first)
 	}
+}
+
+// Type returns the struct type of an LP, or nil if there is no such LP.
+func (m *Model[M]) Type(id LPID) reflect.Type {
+	if spec := m.groupOf(id); spec != nil {
+		return reflect.TypeOf(spec.prototype).Elem()
+	}
+	return nil
 }
 
 func (m *Model[M]) groupOf(id LPID) *groupSpec[M] {

@@ -47,7 +47,7 @@ type pace struct {
 	shake    *Rand
 	window   bool
 
-	eventless                uint64 // rounds since the last event
+	stalled, patience        uint64 // rounds without progress, and how many make a deadlock
 	rounds, deadlocks, peaks uint64
 	net                      uint64 // events executed and not undone
 }
@@ -60,6 +60,7 @@ func newPace(c Config, workers, lps int) pace {
 		fixed:    c.Optimism,
 		gauge:    idleGauge{enough: uint64(32 * workers), stint: shortestStint},
 		window:   c.Mode == Window,
+		patience: uint64(4*lps + 16),
 	}
 	if c.ScheduleSeed != 0 {
 		shake := NewRand(c.ScheduleSeed, math.MaxUint64)
@@ -111,19 +112,18 @@ func (p *pace) advance(total *report) {
 	p.setLimits(total)
 }
 
-// maxCreep is how many rounds of nothing but null messages count as a deadlock.
-const maxCreep = 1 << 16
-
 func (p *pace) raiseFloor(total *report) {
-	if p.eventless++; total.events > 0 {
-		p.eventless = 0
-	}
 	if p.floorless {
-		if total.events > 0 || total.busy && p.eventless < maxCreep {
+		// A cycle with lookahead trades null messages for ever, so it is a deadlock too
+		// if none of them has helped for longer than one takes to pass every LP.
+		if p.stalled++; total.events > 0 || total.helped {
+			p.stalled = 0
+		}
+		if total.events > 0 || total.busy && p.stalled < p.patience {
 			return
 		}
 		p.deadlocks++
-		p.eventless = 0
+		p.stalled = 0
 	}
 	p.floor = p.floor.Max(total.Floor(p.lookahead))
 }

@@ -40,6 +40,7 @@ type tally struct {
 	events, speculated, undone uint64
 	peak                       uint64 // the most events of one LP
 	busy                       bool   // something other than an event moved
+	helped                     bool   // a promise rose that may have held up the earliest event
 }
 
 func (r *report) merge(o *report) {
@@ -48,7 +49,7 @@ func (r *report) merge(o *report) {
 	r.speculated += o.speculated
 	r.undone += o.undone
 	r.peak = max(r.peak, o.peak)
-	r.busy = r.busy || o.busy
+	r.busy, r.helped = r.busy || o.busy, r.helped || o.helped
 	r.latest = max(r.latest, o.latest)
 	r.failure = r.failure.Min(o.failure)
 	r.stop = r.stop || o.stop

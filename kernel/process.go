@@ -40,7 +40,7 @@ type extra[M any] struct {
 	failed   Stamp
 	debts    rollback.Debts[M]
 	held     []rollback.Debt[M] // sends not yet released, oldest first
-	contract *contract
+	contract *contract[M]
 	sources  []source // the sender on each incoming link, when promises are pulled
 }
 

@@ -136,8 +136,11 @@ func (w *worker[M]) promise(p *process[M], bound, next Stamp) {
 		}
 		raised := l.promised.Before(promise)
 		if raised {
+			if w.floorless {
+				w.tally.busy = true
+				w.tally.helped = w.tally.helped || l.promised.Time <= w.committed.Time
+			}
 			l.promised = promise
-			w.tally.busy = true
 		}
 		switch {
 		case l.spread != nil:

@@ -11,7 +11,7 @@ type shaker[M any] struct {
 }
 
 // stalls reports whether the worker does nothing this round.
-func (s *shaker[M]) stalls(w *worker[M]) bool {
+func (s *shaker[M]) stalls() bool {
 	if s.asleep == 0 && s.rand.Bernoulli(0.1) {
 		s.asleep = 1 + s.rand.IntN(4)
 	}
@@ -19,7 +19,6 @@ func (s *shaker[M]) stalls(w *worker[M]) bool {
 		return false
 	}
 	s.asleep--
-	w.tally.busy = true
 	return true
 }
 

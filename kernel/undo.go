@@ -21,12 +21,20 @@ func (w *worker[M]) inWindow(p *process[M], e *queue.Event[M]) bool {
 	case p.Window != at:
 		return false
 	}
-	// At the very edge it is inside only if the event that set the edge is a tie
-	// that precedes it. Undoing that event would just bring us back here.
-	head, err := w.history.Read(p.Head)
-	check(err)
-	return head.Event.Stamp() == at && (head.Kind == rollback.Timer && head.Before.Window.Before(at) ||
-		head.Kind == rollback.Message && w.pool.Compare(&head.Event, e) <= 0)
+	// At the very edge it is inside only if nothing since the edge was set comes after
+	// it. Undoing a tie that precedes it would just bring us back here.
+	for address := p.Head; ; {
+		entry, err := w.history.Read(address)
+		check(err)
+		follows := w.pool.Compare(e, &entry.Event) < 0 && (entry.Kind != rollback.Timer || entry.Event.Stamp() != at)
+		if follows && entry.Kind != rollback.Retraction {
+			return false
+		}
+		if entry.Before.Window.Before(at) {
+			return true
+		}
+		address = entry.Before.Head
+	}
 }
 
 func check(err error) {

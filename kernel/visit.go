@@ -10,7 +10,8 @@ import (
 // visit runs an LP until it has to wait or has used its budget, and returns how
 // many events that was.
 func (w *worker[M]) visit(p *process[M], budget int) (done int) {
-	bound := p.eit.Bound().Max(w.floor)
+	// Nothing may become final beyond the horizon, which a stop can have lowered.
+	bound := p.eit.Bound().Max(w.floor).Min(w.horizon)
 	w.due, w.unspent = gvt.Never(), false
 	for {
 		w.ctx.lp = p

@@ -38,8 +38,8 @@ func (s *Simulation[M]) wireLinks() error {
 	if len(specs) == 0 {
 		// With no links declared, only the protocols without a floor need any.
 		protocol.links = protocol.links && protocol.floorless
-		if all := (Group{0, int32(m.size), 1}); protocol.links && m.size > 0 {
-			specs = []linkSpec{{from: all, to: all}}
+		if protocol.links {
+			specs = []linkSpec{{from: m.All(), to: m.All()}}
 		}
 	}
 	if err := s.checkPairs(specs, lookaheads); err != nil {

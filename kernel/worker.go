@@ -100,7 +100,7 @@ func (w *worker[M]) work() {
 	case opening:
 		w.open()
 	case working:
-		if w.shaker != nil && w.shaker.stalls(w) {
+		if w.shaker != nil && w.shaker.stalls() {
 			return
 		}
 		if w.sequential {
@@ -114,7 +114,10 @@ func (w *worker[M]) work() {
 		}
 	case closing:
 		w.close()
-	case draining, finished:
+	case draining:
+		// All that is left lies beyond the horizon, and has been withdrawn.
+		w.waiting = w.waiting[:0]
+	case finished:
 	}
 }
 

@@ -1,0 +1,406 @@
+package kernel_test
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/hindsight-pdes/hindsight/kernel"
+	"github.com/hindsight-pdes/hindsight/lookback"
+	"github.com/hindsight-pdes/hindsight/statesave"
+)
+
+// A token has few values, so that ties and exact duplicates are common, and padding,
+// so that comparing bytes would show.
+type token struct {
+	Value uint8
+	Hops  int32
+}
+
+func (t token) Less(u token) bool { return t.Value < u.Value }
+
+func (t token) rand() kernel.Rand { return kernel.NewRand(uint64(t.Value), uint64(t.Hops)) }
+
+type tokenContext = kernel.Context[token]
+
+// wires is what a random LP knows of its surroundings.
+type wires struct {
+	targets   []kernel.LPID
+	lookahead float64
+	grain     float64 // delays are multiples of it, if it is not 0
+	fragile   bool    // it may panic
+	seed      uint64
+}
+
+type wired struct {
+	*wires `hindsight:"readonly"`
+}
+
+func (w *wires) delay(r *kernel.Rand) float64 {
+	switch {
+	case r.Bernoulli(0.25):
+		return 0
+	case w.grain > 0:
+		return w.grain * float64(r.IntN(4))
+	default:
+		return r.Exp(1)
+	}
+}
+
+// pass returns where a token goes next and as what. It has no hops left if it stops.
+func (w *wires) pass(r *kernel.Rand, t token) (kernel.LPID, token) {
+	return w.targets[r.IntN(len(w.targets))], token{uint8(r.IntN(6)), t.Hops - 1}
+}
+
+func (w *wires) forward(ctx *tokenContext, r *kernel.Rand, t token, atLeast float64) {
+	if to, next := w.pass(r, t); next.Hops > 0 {
+		ctx.Send(to, max(atLeast, w.lookahead)+w.delay(r), next)
+	}
+}
+
+func (w *wires) start(ctx *tokenContext) {
+	r := kernel.NewRand(w.seed, 1)
+	for range r.IntN(3) {
+		ctx.Send(ctx.Self(), w.delay(&r), token{uint8(r.IntN(6)), 25})
+	}
+}
+
+// A mixer has no lookback: everything it does depends on all that came before.
+type mixer struct {
+	wired
+	rand   kernel.Rand
+	last   kernel.Stamp
+	words  statesave.Slice[uint16]
+	seen   statesave.Map[uint8, int32]
+	parked statesave.PriorityQueue[token]
+}
+
+func (m *mixer) Init(ctx *tokenContext) {
+	m.rand = kernel.NewRand(m.seed, 2)
+	m.words.Resize(5)
+	m.start(ctx)
+}
+
+func (m *mixer) absorb(ctx *tokenContext, t token) {
+	if ctx.Now().Before(m.last) {
+		panic("out of order")
+	}
+	m.last = ctx.Now()
+	hops, _ := m.seen.Get(t.Value)
+	m.seen.Set(t.Value, hops+t.Hops)
+	i := m.rand.IntN(m.words.Len())
+	m.words.Set(i, 3*m.words.At(i)+uint16(hops))
+	m.rand = kernel.NewRand(m.rand.Uint64(), uint64(m.words.At(i))+uint64(t.Value))
+	if m.fragile && m.rand.Bernoulli(0.02) {
+		panic(fmt.Sprint("fragile ", t))
+	}
+}
+
+func (m *mixer) Handle(ctx *tokenContext, t token) {
+	m.absorb(ctx, t)
+	switch m.rand.IntN(8) {
+	case 0:
+		m.parked.Push(t)
+		ctx.SetTimer(m.delay(&m.rand))
+	case 1:
+		ctx.Send(ctx.Self(), m.delay(&m.rand), token{t.Value, t.Hops - 1})
+	case 2:
+		ctx.Print(fmt.Sprint(m.words.At(0)))
+		ctx.Emit(t)
+		t.Hops /= 2
+		twin := m.rand
+		m.forward(ctx, &twin, t, 0)
+		fallthrough
+	default:
+		m.forward(ctx, &m.rand, t, 0)
+	}
+}
+
+func (m *mixer) Wake(ctx *tokenContext) {
+	t := m.parked.Pop()
+	m.absorb(ctx, t)
+	m.seen.Delete(t.Value)
+	m.forward(ctx, &m.rand, t, 0)
+	if m.parked.Len() > 0 {
+		ctx.SetTimer(m.delay(&m.rand))
+	}
+}
+
+type holdingMixer struct{ mixer }
+
+func (*holdingMixer) UniversalLookback() {}
+
+type setMixer struct{ mixer }
+
+func (m *setMixer) HandleSet(ctx *tokenContext, tokens []token) {
+	ctx.Emit(token{Hops: int32(len(tokens))})
+	for _, t := range slices.Backward(tokens) {
+		m.Handle(ctx, t)
+	}
+}
+
+type holdingSetMixer struct{ setMixer }
+
+func (*holdingSetMixer) UniversalLookback() {}
+
+// A shifter keeps changing its lookahead, and sends as early as that allows.
+type shifter struct {
+	mixer
+	current, onLink float64
+	quiet           kernel.Stamp
+	linked          bool
+}
+
+func (s *shifter) Handle(ctx *tokenContext, t token) {
+	s.absorb(ctx, t)
+	now := ctx.Now()
+	s.quiet = s.quiet.Max(now.After(max(s.current, s.onLink)))
+	switch s.rand.IntN(5) {
+	case 0, 1:
+		s.current = s.delay(&s.rand)
+		ctx.SetLookahead(s.current)
+	case 2:
+		s.quiet = s.quiet.Max(now.After(s.delay(&s.rand)))
+		ctx.Opaque(s.quiet)
+	case 3:
+		for i := 0; s.linked && i < len(s.targets); i++ {
+			if i == 0 {
+				s.onLink = s.delay(&s.rand)
+			}
+			ctx.SetLinkLookahead(s.targets[i], s.onLink)
+		}
+	}
+	if to, next := s.pass(&s.rand, t); next.Hops > 0 {
+		ctx.SendAt(to, s.quiet.Max(now.After(max(s.current, s.onLink))), next)
+	}
+}
+
+type holdingShifter struct{ shifter }
+
+func (*holdingShifter) UniversalLookback() {}
+
+// A router has infinite lookback, and needs a rollback for an anti-message.
+type router struct {
+	wired
+	lookback.Commuting[token]
+	sum int32
+}
+
+func (r *router) Init(ctx *tokenContext) { r.start(ctx) }
+
+func (r *router) Handle(ctx *tokenContext, t token) {
+	rand := t.rand()
+	if r.sum += t.Hops; rand.Bernoulli(0.2) {
+		ctx.Emit(t)
+	}
+	if r.fragile && t == (token{3, 7}) {
+		panic("fragile router")
+	}
+	r.forward(ctx, &rand, t, 0)
+	if rand.Bernoulli(0.3) {
+		ctx.SetLookahead(r.lookahead * float64(rand.IntN(2)))
+	}
+}
+
+func (r *router) Lookback(ctx *tokenContext, t token) { r.Handle(ctx, t) }
+
+type retractingRouter struct{ router }
+
+func (r *retractingRouter) Retract(_ *tokenContext, t token) bool {
+	r.sum -= t.Hops
+	return t.Value != 0
+}
+
+// A gate passes even tokens on untouched. Odd ones depend on each other, and on nothing else.
+type gate struct {
+	wired
+	rand kernel.Rand
+	odd  kernel.Stamp
+}
+
+func (g *gate) Init(ctx *tokenContext) { g.start(ctx) }
+
+func (g *gate) Handle(ctx *tokenContext, t token) {
+	rand := t.rand()
+	if t.Value%2 == 1 {
+		g.rand, g.odd = kernel.NewRand(g.rand.Uint64(), rand.Uint64()), ctx.Now()
+		rand = g.rand
+	}
+	g.forward(ctx, &rand, t, 0)
+}
+
+func (g *gate) Lookback(ctx *tokenContext, t token) { g.Handle(ctx, t) }
+
+func (g *gate) LB(e kernel.Event[token]) kernel.Stamp {
+	if e.Message.Value%2 == 1 {
+		return e.Stamp
+	}
+	return kernel.Stamp{}
+}
+
+type absorbingGate struct{ gate }
+
+func (g *absorbingGate) Absorb(ctx *tokenContext, t token) bool {
+	g.Handle(ctx, t)
+	return t.Value%2 == 0
+}
+
+// A server is lazy and first-come, first-served. Its stamps rise strictly.
+type server struct {
+	wired
+	queue lookback.Queue[token]
+	free  kernel.Stamp
+}
+
+func (s *server) Init(ctx *tokenContext) { s.start(ctx) }
+
+func (s *server) Handle(ctx *tokenContext, t token) {
+	if s.queue.Add(ctx, t) == 0 {
+		s.serve(ctx)
+	}
+}
+
+func (s *server) serve(ctx *tokenContext) {
+	if ctx.CancelTimer(); s.queue.Len() > 0 {
+		front := s.queue.Front()
+		rand := front.Message.rand()
+		ctx.SetTimerAt(s.free.Max(front.Stamp).After(s.delay(&rand)))
+	}
+}
+
+func (s *server) Wake(ctx *tokenContext) {
+	t := s.queue.Pop().Message
+	rand := kernel.NewRand(s.seed, uint64(t.Hops)+uint64(t.Value))
+	if to, next := s.pass(&rand, t); next.Hops > 0 {
+		ctx.Send(to, 0, next)
+	}
+	ctx.Emit(t)
+	s.free = ctx.Now()
+	s.serve(ctx)
+}
+
+func (s *server) LB(e kernel.Event[token]) kernel.Stamp { return s.queue.LB(e) }
+
+type universalServer struct{ server }
+
+func (*universalServer) UniversalLookback() {}
+
+type directServer struct{ server }
+
+func (s *directServer) Lookback(ctx *tokenContext, t token) { s.Handle(ctx, t) }
+
+type retractingServer struct{ directServer }
+
+func (s *retractingServer) Retract(ctx *tokenContext, t token) bool {
+	place := s.queue.Remove(ctx, t)
+	if place == 0 {
+		s.serve(ctx)
+	}
+	return place >= 0
+}
+
+// An eager server sends at once, with rising stamps.
+type eager struct {
+	wired
+	free kernel.Stamp
+}
+
+func (e *eager) Init(ctx *tokenContext) { e.start(ctx) }
+
+func (e *eager) Handle(ctx *tokenContext, t token) {
+	rand := t.rand()
+	e.free = e.free.Max(ctx.Now()).After(e.lookahead + e.delay(&rand))
+	if to, next := e.pass(&rand, t); next.Hops > 0 {
+		ctx.SendAt(to, e.free, next)
+	}
+}
+
+func addOne[S any, P interface {
+	*S
+	kernel.LP[token]
+}](m *kernel.Model[token], lp S) {
+	kernel.Add[token, S, P](m, fmt.Sprintf("%T#%d", lp, m.Len()), 1, func(int) S { return lp })
+}
+
+// addRandomLP returns whether the LP's stamps rise strictly, and whether it lowers the
+// lookahead that is declared for it.
+func addRandomLP(m *kernel.Model[token], kind int, w *wires, linked bool) (ordered, lowers bool) {
+	at := wired{w}
+	mix, route, serve := mixer{wired: at}, router{wired: at}, server{wired: at}
+	shift := shifter{mixer: mix, current: w.lookahead, linked: linked}
+	switch kind {
+	case 0:
+		addOne(m, mix)
+	case 1:
+		addOne(m, holdingMixer{mix})
+	case 2:
+		addOne(m, setMixer{mix})
+	case 3:
+		addOne(m, holdingSetMixer{setMixer{mix}})
+	case 4:
+		addOne(m, shift)
+	case 5:
+		addOne(m, holdingShifter{shift})
+	case 6:
+		addOne(m, route)
+	case 7:
+		addOne(m, retractingRouter{route})
+	case 8:
+		addOne(m, gate{wired: at})
+	case 9:
+		addOne(m, absorbingGate{gate{wired: at}})
+	case 10:
+		addOne(m, eager{wired: at})
+	case 11:
+		addOne(m, universalServer{serve})
+	case 12:
+		addOne(m, directServer{serve})
+	default:
+		addOne(m, retractingServer{directServer{serve}})
+	}
+	if kind > 10 {
+		w.lookahead = 0
+	}
+	return kind >= 10, kind == 4 || kind == 5
+}
+
+const randomKinds = 14
+
+// randomModel has cycles, ties, zero delays, timers and every kind of LP.
+func randomModel(seed uint64) *kernel.Model[token] {
+	r := kernel.NewRand(seed, 0)
+	m := new(kernel.Model[token])
+	n := 1 + r.IntN([]int{4, 12, 12, 80}[r.IntN(4)])
+	grain := []float64{0, 0.5, 1}[r.IntN(3)]
+	linked, fragile, lookahead := r.Bernoulli(0.7), r.Bernoulli(0.1), []float64{0, 0, 0.25, 1}[r.IntN(4)]
+	// Most models use only a few kinds, so that each meets itself.
+	kinds := make([]int, 1+r.IntN(6))
+	for i := range kinds {
+		kinds[i] = r.IntN(randomKinds)
+	}
+	all := make([]*wires, n)
+	ordered, lowers := make([]bool, n), make([]bool, n)
+	for i := range all {
+		all[i] = &wires{grain: grain, fragile: fragile, seed: r.Uint64(), lookahead: lookahead * float64(min(r.IntN(6), 1))}
+		ordered[i], lowers[i] = addRandomLP(m, kinds[r.IntN(len(kinds))], all[i], linked)
+	}
+	for i, w := range all {
+		from := kernel.LPID(i)
+		link := kernel.Link{Ordered: ordered[i]}
+		if linked && !lowers[i] && r.Bernoulli(0.5) {
+			link.Lookahead = w.lookahead
+		} else {
+			m.Lookahead(from.Group(), w.lookahead)
+		}
+		for range 1 + r.IntN(3) {
+			first := r.IntN(n)
+			to := m.All().Slice(first, min(n, first+1+r.IntN(2)*r.IntN(8)), 1+r.IntN(2))
+			for _, id := range to.All() {
+				w.targets = append(w.targets, id)
+			}
+			if linked {
+				m.LinkGroups(from.Group(), to, link)
+			}
+		}
+	}
+	return m
+}

@@ -1,0 +1,274 @@
+package kernel_test
+
+import (
+	"bytes"
+	"context"
+	"flag"
+	"fmt"
+	"math"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/hindsight-pdes/hindsight/internal/modetest"
+	"github.com/hindsight-pdes/hindsight/kernel"
+)
+
+var (
+	firstSeed = flag.Uint64("random.from", 1, "the first seed of the random models")
+	seeds     = flag.Uint64("random.n", 3000, "how many random models to run")
+)
+
+type traced struct {
+	LP    kernel.LPID
+	Event kernel.Event[token]
+}
+
+// An account is all that can be seen of a run.
+type account struct {
+	Trace   []traced
+	Outputs []kernel.Output[token]
+	Err     string
+	Reason  kernel.StopReason
+	Next    float64
+	Saved   []byte // the state, the digest and the count of events
+}
+
+func (a *account) listen(m *kernel.Model[token]) {
+	m.Trace = func(id kernel.LPID, e kernel.Event[token]) error {
+		a.Trace = append(a.Trace, traced{id, e})
+		return nil
+	}
+	m.Output = func(o kernel.Output[token]) error {
+		a.Outputs = append(a.Outputs, o)
+		return nil
+	}
+}
+
+// finish runs the rest of a simulation that may have failed already.
+func (a *account) finish(sim *kernel.Simulation[token], err error, end float64) {
+	if err == nil {
+		a.Reason, err = sim.Run(context.Background(), end)
+	}
+	var saved bytes.Buffer
+	if err == nil {
+		a.Next, err = sim.Next(), sim.Save(&saved)
+	}
+	if a.Saved = saved.Bytes(); err != nil {
+		a.Err = err.Error()
+	}
+}
+
+func sequentialAccount(t *testing.T, seed uint64, end float64) (want account) {
+	model := randomModel(seed)
+	want.listen(model)
+	sim, err := kernel.New(model, kernel.Config{Mode: kernel.Sequential, Digest: true})
+	want.finish(sim, err, end)
+	if want.Err != "" {
+		require.Contains(t, want.Err, "fragile", "seed %d", seed)
+	}
+	return want
+}
+
+func pick[T any](r *kernel.Rand, choices ...T) T { return choices[r.IntN(len(choices))] }
+
+func randomConfig(r *kernel.Rand) kernel.Config {
+	c := kernel.Config{
+		Mode:         pick(r, append(kernel.Modes(), kernel.Hybrid, kernel.Hybrid, kernel.Hybrid, kernel.LBEIT)...),
+		Workers:      1 + r.IntN(pick(r, 3, 8, 8, 8, 8, 16, 16, 64)),
+		Digest:       true,
+		Select:       pick(r, kernel.SelectAll, kernel.SelectAll, kernel.SelectEarliest, kernel.SelectMinLB),
+		Speculate:    pick(r, kernel.SpeculateIdle, kernel.SpeculateAlways),
+		Nulls:        pick(r, kernel.NullsPush, kernel.NullsPull),
+		Deadlock:     pick(r, kernel.DeadlockNextEvent, kernel.DeadlockNextEvent, kernel.DeadlockRecover, kernel.DeadlockNullsOnly),
+		Optimism:     pick(r, 0, 0, 0.5, 4, math.Inf(1)),
+		ScheduleSeed: r.Uint64() * uint64(min(r.IntN(8), 1)),
+	}
+	if r.Bernoulli(0.2) {
+		c.Observe = func(kernel.Observation) {}
+	}
+	return c
+}
+
+// addCounters sums the counters by reflection, so that a new one is covered too.
+func addCounters(sums map[string]uint64, stats kernel.Stats) {
+	for field, value := range reflect.ValueOf(stats).Fields() {
+		if value.CanUint() {
+			sums[field.Name] += value.Uint()
+		}
+	}
+}
+
+// chopped runs a model in pieces: to an early horizon, or until it is interrupted, and
+// then on, perhaps from a checkpoint in another configuration.
+func chopped(t *testing.T, seed uint64, r *kernel.Rand, end float64, sums map[string]uint64) (got account) {
+	model := randomModel(seed)
+	got.listen(model)
+	model.Placement = modetest.Shuffled(r.Uint64())
+	start := func(open func(kernel.Config) (*kernel.Simulation[token], error)) (*kernel.Simulation[token], error) {
+		config := randomConfig(r)
+		sim, err := open(config)
+		if err != nil && strings.Contains(err.Error(), "cycle with zero lookahead") {
+			config.Deadlock = kernel.DeadlockNextEvent
+			return open(config)
+		}
+		return sim, err
+	}
+	tally := func(sim *kernel.Simulation[token]) {
+		stats, mode := sim.Stats(), sim.Config().Mode
+		if addCounters(sums, stats); mode != kernel.TimeWarp && mode != kernel.Hybrid {
+			require.Zero(t, stats.Rollbacks+stats.AntiMessages, "seed %d: %s is conservative", seed, mode)
+		}
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	stopAfter, trace := r.IntN(100), model.Trace
+	model.Trace = func(id kernel.LPID, e kernel.Event[token]) error {
+		if len(got.Trace) == stopAfter {
+			cancel()
+		}
+		return trace(id, e)
+	}
+	sim, err := start(func(c kernel.Config) (*kernel.Simulation[token], error) { return kernel.New(model, c) })
+	require.NoError(t, err, "seed %d", seed)
+	if r.Bernoulli(0.5) {
+		var reason kernel.StopReason
+		if reason, err = sim.Run(ctx, math.Floor(r.Float64()*min(end, 20)*2)/2); reason == kernel.Interrupted {
+			sums["interrupted"]++
+		}
+	}
+	if err == nil && r.Bernoulli(0.3) {
+		var saved bytes.Buffer
+		require.NoError(t, sim.Save(&saved))
+		tally(sim)
+		sim, err = start(func(c kernel.Config) (*kernel.Simulation[token], error) {
+			return kernel.Restore(model, c, bytes.NewReader(saved.Bytes()))
+		})
+		require.NoError(t, err, "seed %d", seed)
+	}
+	got.finish(sim, err, end)
+	tally(sim)
+	return got
+}
+
+func requireSameAccount(t *testing.T, want, got account, label string) {
+	t.Helper()
+	require.Equal(t, want.Err, got.Err, label)
+	for i := range min(len(want.Trace), len(got.Trace)) {
+		if want.Trace[i] != got.Trace[i] {
+			require.Equal(t, want.Trace[i], got.Trace[i], "%s: event %d", label, i)
+		}
+	}
+	require.Len(t, got.Trace, len(want.Trace), label)
+	require.Equal(t, want, got, label)
+}
+
+func randomSeeds(share uint64) func(func(uint64) bool) {
+	if testing.Short() {
+		share *= 10
+	}
+	return func(yield func(uint64) bool) {
+		for seed := *firstSeed; seed < *firstSeed+max(*seeds/share, 1) && yield(seed); seed++ {
+			continue
+		}
+	}
+}
+
+// Replay one failure with -random.from SEED -random.n 1.
+func TestRandomModelsMatchTheSequentialRun(t *testing.T) {
+	sums := map[string]uint64{}
+	for seed := range randomSeeds(1) {
+		r := kernel.NewRand(seed, 99)
+		end := pick(&r, 8, 15, 15, math.Inf(1))
+		want := sequentialAccount(t, seed, end)
+		if want.Err != "" {
+			sums["failed"]++
+		}
+		for try := range 2 {
+			requireSameAccount(t, want, chopped(t, seed, &r, end, sums), fmt.Sprintf("seed %d, try %d", seed, try))
+		}
+	}
+	t.Log(sums)
+	for _, path := range []string{
+		"Lookbacks", "Rollbacks", "AntiMessages", "LocalUndos", "Retractions", "Declined",
+		"NullMessages", "NullRequests", "Deadlocks", "interrupted", "failed",
+	} {
+		assert.True(t, sums[path] > 0 || *seeds < 1000, "no run had any %s", path)
+	}
+}
+
+func TestRandomModelsMatchWhenHistorySpills(t *testing.T) {
+	sums := map[string]uint64{}
+	for seed := range randomSeeds(25) {
+		r := kernel.NewRand(seed, 98)
+		var got account
+		model := randomModel(seed)
+		got.listen(model)
+		model.Placement = modetest.Shuffled(seed)
+		config := kernel.Config{
+			Mode: pick(&r, kernel.TimeWarp, kernel.Hybrid, kernel.Hybrid, kernel.LBEIT), Speculate: kernel.SpeculateAlways,
+			Workers: 2 + r.IntN(3), Optimism: math.Inf(1), Digest: true, ScheduleSeed: seed,
+			Memory: pick[int64](&r, 4<<10, 8<<10, 64<<10), SpillLimit: pick[int64](&r, 0, 0, 1, 16<<10), SpillDir: t.TempDir(),
+		}
+		sim, err := kernel.New(model, config)
+		require.NoError(t, err)
+		if seed%2 == 0 {
+			kernel.DropSpillCache(sim)
+		}
+		got.finish(sim, nil, 15)
+		requireSameAccount(t, sequentialAccount(t, seed, 15), got, fmt.Sprint("seed ", seed))
+		addCounters(sums, sim.Stats())
+		if config.Mode == kernel.LBEIT {
+			sums["universal"] += sim.Stats().SpilledBytes
+		}
+	}
+	t.Log(sums)
+	assert.Positive(t, sums["SpillReads"])
+	assert.True(t, sums["universal"] > 0 && sums["SpillCacheHits"] > 0 || testing.Short())
+}
+
+func TestRandomModelsMatchOnSeveralRanks(t *testing.T) {
+	sums := map[string]uint64{}
+	for seed := range randomSeeds(15) {
+		r := kernel.NewRand(seed, 97)
+		config := randomConfig(&r)
+		config.Workers = 1 + r.IntN(3)
+		if config.Deadlock = kernel.DeadlockNextEvent; config.Mode == kernel.Sequential {
+			config.Mode = kernel.Hybrid
+		}
+		accounts := make([]account, 2+r.IntN(3))
+		onRanks(len(accounts), func(cluster kernel.Cluster) {
+			got, model, config := &accounts[cluster.Rank()], randomModel(seed), config
+			got.listen(model)
+			model.Placement, config.Cluster = modetest.Shuffled(seed), cluster
+			sim, err := kernel.New(model, config)
+			if got.finish(sim, err, 10); err == nil && cluster.Rank() == 0 {
+				addCounters(sums, sim.Stats())
+			}
+		})
+		want := sequentialAccount(t, seed, 10)
+		requireSameAccount(t, want, accounts[0], fmt.Sprint("seed ", seed))
+		for _, other := range accounts[1:] {
+			require.Equal(t, account{Err: want.Err, Reason: want.Reason, Next: want.Next}, other, "seed %d", seed)
+		}
+	}
+	assert.Positive(t, sums["Rollbacks"])
+	assert.Positive(t, sums["Lookbacks"])
+}
+
+func TestASeedReplaysTheSameSchedule(t *testing.T) {
+	run := func(schedule uint64) (observed []kernel.Observation) {
+		config := kernel.Config{Workers: 8, ScheduleSeed: schedule, Observe: func(o kernel.Observation) { observed = append(observed, o) }}
+		sim, err := kernel.New(randomModel(3), config)
+		require.NoError(t, err)
+		_, err = sim.Run(t.Context(), 10)
+		require.NoError(t, err)
+		return observed
+	}
+	first := run(1)
+	assert.Equal(t, first, run(1))
+	assert.NotEqual(t, first, run(2))
+}
