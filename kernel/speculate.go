@@ -30,7 +30,7 @@ const (
 // commit makes final what no straggler can precede any more. The history itself is
 // dropped later, by GVT.
 func (w *worker[M]) commit(p *process[M], bound Stamp) {
-	final := bound.Min(p.next())
+	final := bound.Min(w.pending(p))
 	if p.doubtful && p.Doubt.Before(final) {
 		p.setDoubtful(false)
 		if p.Doubt.Time > w.latest {

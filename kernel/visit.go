@@ -139,8 +139,8 @@ func (p *process[M]) fire(at Stamp) {
 func (w *worker[M]) leave(p *process[M], bound Stamp) {
 	next := p.next()
 	if p.extra != nil {
-		w.commitExtra(p, bound.Min(next))
 		next = w.pending(p)
+		w.commitExtra(p, bound.Min(next))
 		w.due = w.due.Min(p.extra.awaits())
 	}
 	if p.inbox.Slack() {

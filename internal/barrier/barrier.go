@@ -27,9 +27,9 @@ const broken = 1 << 62
 // suggests that the peer has no core, so the next one is shorter; now and then
 // a full one finds out whether that still holds.
 const (
-	minSpins   = 1 << 7
-	maxSpins   = 1 << 19
-	probeEvery = 256
+	minSpins   = maxSpins >> 10
+	firstSpins = maxSpins >> 5
+	probeEvery = 64
 )
 
 // New returns a barrier for that many threads.
@@ -60,7 +60,7 @@ type Waiter struct {
 }
 
 // Waiter returns a handle for one more of the barrier's threads.
-func (b *Barrier) Waiter() Waiter { return Waiter{barrier: b, spins: maxSpins} }
+func (b *Barrier) Waiter() Waiter { return Waiter{barrier: b, spins: firstSpins} }
 
 // Wait returns true once every thread has called it equally often, and false if
 // the barrier is broken.
@@ -75,7 +75,7 @@ func (w *Waiter) Wait() bool {
 	}
 	spins := w.spins
 	if w.parks >= probeEvery {
-		spins, w.parks = maxSpins, 0
+		spins, w.parks = max(spins, maxSpins>>2), 0
 	}
 	for range spins {
 		if arrivals := b.arrivals.Load(); arrivals >= w.target {
