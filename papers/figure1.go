@@ -107,7 +107,7 @@ func (d diary) picture(title string) *chart.Chart {
 	if straggler.Activity == kernel.Absorbed {
 		from, band = straggler.Window.Time, windowColor
 		caption = fmt.Sprintf("lookback window, %g to %g\n%s", from, clock, cost)
-		c.Note(3.7, -3.2, "It came after every\njob that has left, so\nnothing sent changes.", text.XLeft, text.YTop)
+		c.Note(3.6, -3.35, "The late job arrived after\nevery job that has left,\nso nothing sent changes.", text.XLeft, text.YTop)
 	}
 	c.Add(chart.Layer(func(canvas draw.Canvas, at func(x, y float64) vg.Point) {
 		chart.Box(canvas, band, at(from, bottom), at(clock, 0.5))

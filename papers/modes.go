@@ -50,8 +50,9 @@ func modes(l *lab) {
 
 	of := func(mode kernel.Mode) float64 { return bars[slices.Index(kernel.Modes(), mode)].Value }
 	l.judge(Timed, "The default mode beats the sequential run and Time Warp", of(kernel.Hybrid) > margin*max(baseline, of(kernel.TimeWarp)),
-		"hybrid does %s services a second: %.2f times sequential, %.2f times timewarp and %.2f times nullmsg",
-		chart.Number(of(kernel.Hybrid)), of(kernel.Hybrid)/baseline, of(kernel.Hybrid)/of(kernel.TimeWarp), of(kernel.Hybrid)/of(kernel.NullMessage))
+		"hybrid does %s services a second: %.2f times sequential, %.2f times timewarp and %.2f times nullmsg; on lazy servers, %.2f times nullmsg's best",
+		chart.Number(of(kernel.Hybrid)), of(kernel.Hybrid)/baseline, of(kernel.Hybrid)/of(kernel.TimeWarp), of(kernel.Hybrid)/of(kernel.NullMessage),
+		timings[2*slices.Index(kernel.Modes(), kernel.Hybrid)].rate/of(kernel.NullMessage))
 }
 
 // scaling runs the real protocols on up to 64 workers, and prices their rounds. Hybrid is
@@ -59,19 +60,20 @@ func modes(l *lab) {
 func scaling(l *lab) {
 	chosen := []kernel.Mode{kernel.NullMessage, kernel.LBGVT, kernel.LBEIT, kernel.TimeWarp}
 	workers := sized(l, []float64{1, 2, 4, 8, 16, 32, 64}, []float64{1, 2, 64})
+	eager := func(mode kernel.Mode) bool { return mode == kernel.NullMessage || mode == kernel.TimeWarp }
 	at := func(mode kernel.Mode, workers int) trial {
-		t := tandemTrial(l, benchmarkNetwork(l, mode == kernel.NullMessage || mode == kernel.TimeWarp), byDefault(mode, workers))
+		t := tandemTrial(l, benchmarkNetwork(l, eager(mode)), byDefault(mode, workers))
 		t.end = sized(l, 400.0, 10)
 		return t
 	}
 	grid := l.raceGrid(len(chosen), 2, func(row, column int) trial { return at(chosen[row], column+1) })
 	even := panel{title: "Projected for the 64-switch network", x: "workers", y: "services a second", xs: workers, logY: true}
 	shaken := even
-	shaken.title = "The same under the seeded scheduler's stalls and delays"
+	shaken.title = "Projected under the seeded scheduler's stalls and delays"
 	var errors []float64
 	for i, mode := range chosen {
 		c := calibrate(l.record(at(mode, 1)), grid[i][0].rate)
-		curve := chart.Series{Name: string(mode), Color: colorOf(mode), Dashed: true, NoMarks: true}
+		curve := chart.Series{Name: fmt.Sprintf("%s (%s)", mode, serverKind(eager(mode))), Color: colorOf(mode), Dashed: true, NoMarks: true}
 		curve.Y = each(workers, func(n float64) float64 { return l.record(at(mode, int(n))).rate(c) })
 		even.curves, errors = append(even.curves, curve), append(errors, curve.Y[1]/grid[i][1].rate)
 		curve.Y = each(workers, func(n float64) float64 { return l.record(at(mode, int(n)).seeded()).rate(c) })

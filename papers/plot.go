@@ -33,24 +33,33 @@ func (p panel) chart() *chart.Chart {
 	if !p.linearX {
 		c.LogX(p.xs...)
 	}
+	scale := func(y float64) float64 { return y }
 	if p.logY {
-		c.LogY()
-		round := c.Y.Tick.Marker
-		// A tick beyond the axis would still be given room.
-		c.Y.Tick.Marker = plot.TickerFunc(func(lo, hi float64) []plot.Tick {
-			return slices.DeleteFunc(round.Ticks(lo, hi), func(t plot.Tick) bool { return t.Value < lo || t.Value > hi })
-		})
+		scale = math.Log10
+		labelPowers(c)
 	}
 	for _, curve := range p.curves {
-		curve.X = p.xs
+		curve.X, curve.Y = p.xs, each(curve.Y, scale)
 		c.Line(curve)
 	}
-	if c.Y.Max = max(c.Y.Max, p.top); p.logY {
-		c.Y.Min, c.Y.Max = c.Y.Min/1.3, c.Y.Max*1.3
+	if c.Y.Max = max(c.Y.Max, scale(p.top)); p.logY {
+		c.Y.Min, c.Y.Max = c.Y.Min-0.1, c.Y.Max+0.1
 	} else {
 		c.Y.Min, c.Y.Max = 0, c.Y.Max*1.06
 	}
 	return c
+}
+
+// labelPowers labels a linear y axis of exponents with their powers of ten. On a truly
+// logarithmic one, gonum/plot misplaces the label's box and leaves a gap above the plot.
+func labelPowers(c *chart.Chart) {
+	c.LogY()
+	round := c.Y.Tick.Marker
+	c.Y.Scale, c.Y.Tick.Marker = plot.LinearScale{}, plot.TickerFunc(func(lo, hi float64) []plot.Tick {
+		return each(round.Ticks(math.Pow(10, lo), math.Pow(10, hi)), func(t plot.Tick) plot.Tick {
+			return plot.Tick{Value: math.Log10(t.Value), Label: t.Label}
+		})
+	})
 }
 
 // level gives the panels one y axis.

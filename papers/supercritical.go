@@ -112,9 +112,10 @@ func supercritical(l *lab) {
 	const end = 8 * tokens * turnHops
 	heavy := subjectOf(relayRace{counters: 2, burn: sized(l, 8000, 10)}.Model)
 	critical, total := l.criticalPath(heavy, end)
-	timings := l.race([]trial{{heavy, sequential, end}, {heavy, byDefault(kernel.LBGVT, 2), end}}, longSlice)
-	bound, speedup := total.work/critical, timings[1].rate/timings[0].rate
+	parallel := trial{heavy, byDefault(kernel.LBGVT, 2), end}
+	timings := l.race([]trial{{heavy, sequential, end}, parallel}, longSlice)
+	event, bound, speedup := 1/timings[0].rate, total.work/critical, timings[1].rate/timings[0].rate
 	l.judge(Timed, "Lookback beats the critical path by the wall clock too", speedup > margin*bound,
-		"on 2 counters with events of %.2g µs, the critical path allows a speedup of %.2f, and LB-GVT on 2 workers reaches %.2f",
-		1e6/timings[0].rate, bound, speedup)
+		"on 2 counters with events of %.2g µs, the critical path allows a speedup of %.2f; LB-GVT on 2 workers is projected to reach %.2f, and reaches %.2f",
+		1e6*event, bound, l.record(parallel).rate(sharedMemory(event))*event, speedup)
 }
