@@ -177,6 +177,7 @@ type estimator struct {
 	bounds  []mark
 	lengths []float64
 	ratios  *batchmeans.Estimator
+	series  []float64 // scratch space
 	// Of the stations so far: the greatest relative half-width, and the first that has had too few services.
 	widest float64
 	scarce string
@@ -187,7 +188,7 @@ func (s *Study) estimator(now mark) *estimator {
 	for k, m := range e.bounds[1:] {
 		e.lengths = append(e.lengths, m.Time-e.bounds[k].Time)
 	}
-	e.ratios = batchmeans.New(len(e.lengths))
+	e.ratios, e.series = batchmeans.New(len(e.lengths)), make([]float64, 4*len(e.lengths))
 	return e
 }
 
@@ -196,7 +197,11 @@ func (e *estimator) station(i int) StationAnswer {
 	answer := StationAnswer{Answer: e.answer(station, cells), Classes: make([]Answer, len(cells))}
 	answer.Name = station.Name
 	for c, at := range cells {
-		answer.Classes[c] = e.answer(station, cells[c:c+1])
+		if len(cells) > 1 {
+			answer.Classes[c] = e.answer(station, cells[c:c+1])
+		} else {
+			answer.Classes[c] = answer.Answer
+		}
 		answer.Classes[c].Name = e.plan.net.Classes[c].Name
 		if at < 0 || !e.cells[at].recurrent || e.scarce != "" {
 			continue
@@ -211,7 +216,8 @@ func (e *estimator) station(i int) StationAnswer {
 // answer estimates the measures of some cells together.
 func (e *estimator) answer(station *Station, cells []int32) Answer {
 	n := len(e.lengths)
-	series := make([]float64, 4*n)
+	series := e.series
+	clear(series)
 	served, dropped, area, busy := series[:n], series[n:2*n], series[2*n:3*n], series[3*n:]
 	servers := float64(max(station.Servers, 1))
 	for _, at := range cells {

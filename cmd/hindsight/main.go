@@ -25,7 +25,8 @@ func program() cli.Program {
 			airportModel(),
 			repairModel(),
 		},
-		Commands: []*cobra.Command{solveCommand(),
+		Commands: []*cobra.Command{
+			solveCommand(),
 			scanCommand(),
 			papersCommand(),
 		},
