@@ -15,12 +15,14 @@ type kind uint8
 const (
 	delayKind kind = iota
 	fifoKind
-	lazyBankKind
-	skippingBankKind
+	bankKind
 	sharingKind
 	junctionKind
 	kinds
 )
+
+// floodLoad is the load past which tentative drops would take too much memory if they waited to reach the front.
+const floodLoad = 64
 
 // A blueprint says which LP each part of a network becomes. The kernel visits a worker's LPs in order, so within each
 // kind they stand upstream first, and a job can cross a chain of them in one pass.
@@ -52,16 +54,6 @@ func newBlueprint(t *Topology, seed uint64) *blueprint {
 	for _, i := range b.order {
 		b.posts[i].lanes, lanes = lanes[:classes:classes], lanes[classes:]
 		b.equip(i)
-	}
-	b.number()
-	b.placeJobs()
-	return b
-}
-
-// number gives each station its LP, and each lane the LPs that it leads to.
-func (b *blueprint) number() {
-	b.members = [kinds][]int{}
-	for _, i := range b.order {
 		b.members[b.kind[i]] = append(b.members[b.kind[i]], i)
 	}
 	for at, i := range slices.Concat(b.members[:]...) {
@@ -70,6 +62,8 @@ func (b *blueprint) number() {
 	for i := range b.posts {
 		b.route(i)
 	}
+	b.placeJobs()
+	return b
 }
 
 // rows yields each class that comes to a station, with its routing row, and with an earlier class that shares the
@@ -158,15 +152,16 @@ func (b *blueprint) equip(i int) {
 	station, p := &b.net.Stations[i], &b.posts[i]
 	p.site = &site{Station: station, servers: max(station.Servers, 1), capacity: station.Capacity, seed: b.seed}
 	p.least = math.Inf(1)
-	longest, closed, open := 0.0, 0, false
+	longest, closed, inflow := 0.0, 0, 0.0
 	b.rows(i, func(c int, _ []Hop, _ int) {
 		class, l, service := &b.net.Classes[c], &p.lanes[c], b.Service(c, i)
 		if l.mean, l.open = service.Mean, class.Open(); service.Dist != DistExponential {
 			l.service = new(service)
 		}
 		p.least, longest = min(p.least, l.least()), max(longest, l.mean)
-		closed, open = closed+class.Population, open || l.open
+		closed, inflow = closed+class.Population, inflow+class.ArrivalRate
 	})
+	open := inflow > 0
 	if !open && closed <= p.capacity {
 		p.capacity = 0
 	}
@@ -178,14 +173,14 @@ func (b *blueprint) equip(i int) {
 		b.kind[i], p.least = junctionKind, 0
 	case station.Discipline == ProcessorSharing || station.Discipline == LoadDependent:
 		b.kind[i], p.least = sharingKind, 0
-	case p.capacity > 0 && closed > 0:
-		b.kind[i], p.least = skippingBankKind, 0
+	case p.capacity > 0 && (closed > 0 || inflow*longest > floodLoad*float64(p.servers)):
+		b.kind[i], p.least, p.skips = bankKind, 0, true
 	case p.servers == 0 || p.servers > 1 && !open && closed <= p.servers:
 		b.kind[i] = delayKind // no job ever waits
 	case p.servers == 1 && p.capacity == 0:
 		b.kind[i] = fifoKind
 	default:
-		b.kind[i] = lazyBankKind
+		b.kind[i] = bankKind
 	}
 }
 

@@ -43,12 +43,11 @@ func (p *post) assign(to post) { *p = to }
 
 func stationTypes() [kinds]stationType {
 	return [...]stationType{
-		delayKind:        typeOf[delay]("delay"),
-		fifoKind:         typeOf[fifo]("fifo"),
-		lazyBankKind:     typeOf[lazyBank]("bank"),
-		skippingBankKind: typeOf[skippingBank]("skipping bank"),
-		sharingKind:      typeOf[sharing]("sharing"),
-		junctionKind:     typeOf[junction]("junction"),
+		delayKind:    typeOf[delay]("delay"),
+		fifoKind:     typeOf[fifo]("fifo"),
+		bankKind:     typeOf[bank]("bank"),
+		sharingKind:  typeOf[sharing]("sharing"),
+		junctionKind: typeOf[junction]("junction"),
 	}
 }
 
@@ -72,7 +71,7 @@ func (b *blueprint) model() *kernel.Model[Customer] {
 	rank := make([]int, m.Len())
 	for at, i := range b.order {
 		rank[b.lp[i]] = at
-		ordered := b.kind[i] == fifoKind || b.kind[i] == lazyBankKind && b.posts[i].servers == 1
+		ordered := b.kind[i] == fifoKind || b.kind[i] == bankKind && b.posts[i].servers == 1 && !b.posts[i].skips
 		b.link(m, &groups, b.lp[i], b.successors[i], kernel.Link{Lookahead: b.posts[i].least, Ordered: ordered})
 	}
 	for i, id := range sources.All() {

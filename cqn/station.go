@@ -2,6 +2,7 @@ package cqn
 
 import (
 	"github.com/hindsight-pdes/hindsight/kernel"
+	"github.com/hindsight-pdes/hindsight/lookback"
 	"github.com/hindsight-pdes/hindsight/statesave"
 )
 
@@ -18,8 +19,10 @@ type site struct {
 	*Station
 	// capacity is 0 if the station can never be full.
 	servers, capacity int
-	seed              uint64
-	cohorts           []cohort
+	// skips says that a timer settles each drop at the time of the arrival, as those of closed jobs need.
+	skips   bool
+	seed    uint64
+	cohorts []cohort
 }
 
 // A cohort is the jobs of one closed class that begin at a station.
@@ -73,6 +76,14 @@ func (c *census) discount(v visit, class int, horizon float64) {
 		c.area -= v.end - horizon
 		c.busy -= v.end - horizon
 		c.exited -= count(v.exits)
+	}
+}
+
+// wait counts a job that is still in line at the horizon, if it is of the class.
+func (c *census) wait(job lookback.Arrival[Customer], class int, horizon float64) {
+	if job.Message.class == class {
+		c.present++
+		c.area += horizon - job.Stamp.Time
 	}
 }
 

@@ -1,20 +1,40 @@
 package cqn
 
 import (
+	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/kernel"
 	"github.com/hindsight-pdes/hindsight/lookback"
 	"github.com/hindsight-pdes/hindsight/statesave"
 )
 
-// A bank is the servers of a first-come, first-served station, and its queue. Jobs overtake each other in service,
-// so each is sent on when its service starts, for the time at which it ends.
+// A bank is a first-come, first-served station with several servers or a limit on its queue. Jobs overtake each other
+// in service, so its timer sends each on when its service starts, for the time at which that ends.
+//
+// A straggler can make room as well as take it, so every job is queued and its drop is tentative. The drop of an open
+// job sends nothing, and is settled when the job reaches the front. A closed job has to skip at the time of its
+// arrival, so the timer does that too. Under lookback starts and skips run out of order, yet each must get the stamp
+// that it has in order, and no two the same: so where there are skips they take odd steps, and starts even ones.
 type bank struct {
-	post  `hindsight:"readonly"`
-	queue lookback.Queue[Customer]
+	post `hindsight:"readonly"`
+	// The line is settled, whose jobs came before one that has skipped, and then queue. The first cleared jobs of
+	// queue have room, unless a straggler comes before them.
+	settled statesave.Deque[lookback.Arrival[Customer]]
+	queue   lookback.Queue[Customer]
+	cleared int
+	// The stamps of the latest start and skip.
+	started, skipped kernel.Stamp
+	// turns holds the latest starts, as far back as they can bear on a drop.
+	turns statesave.Deque[turn]
 	// seats holds the latest visit to each server that has had one, and vacancies orders them.
 	seats     statesave.Slice[visit]
 	vacancies statesave.PriorityQueue[vacancy]
 	books
+}
+
+// A turn is the start of a job, and the time from which a server was free for it.
+type turn struct {
+	started kernel.Stamp
+	free    float64
 }
 
 // A vacancy is a server, and the stamp from which it is free.
@@ -25,169 +45,189 @@ type vacancy struct {
 
 func (v vacancy) Less(w vacancy) bool { return v.from.Before(w.from) }
 
-// free returns the stamp from which some server is free.
-func (b *bank) free() kernel.Stamp {
-	if b.seats.Len() < b.servers {
-		return kernel.Stamp{}
-	}
-	return b.vacancies.Peek().from
-}
-
-// start serves the front job from now on. A server that has been used is preferred, so memory follows the load.
-func (b *bank) start(ctx *kernel.Context[Customer]) {
-	front, now := b.queue.Pop(), ctx.Now()
-	job, l := front.Message, &b.lanes[front.Message.class]
-	duration := l.duration(&job.rand)
-	end := now.After(duration)
-	v := visit{end.Time, int32(job.class), l.forward(ctx, job, end)}
-	b.credit(v, end.Time-front.Stamp.Time, duration)
-	seat := b.seats.Len()
-	if seat > 0 && b.vacancies.Peek().from.Time <= now.Time {
-		seat = b.vacancies.Pop().seat
-		b.seats.Set(seat, v)
-	} else {
-		b.seats.Append(v)
-	}
-	b.vacancies.Push(vacancy{end, seat})
-}
-
-// censusOf counts the queued jobs that are admitted, and the rest as dropped.
-func (b *bank) censusOf(class int, horizon float64, admitted func(arrival float64, ahead int) bool) census {
-	c := census{tally: b.get(class)}
-	for _, v := range b.seats.All() {
-		c.discount(v, class, horizon)
-	}
-	ahead := 0
-	for _, job := range b.queue.All() {
-		stays := admitted(job.Stamp.Time, ahead)
-		if stays {
-			ahead++
-		}
-		switch {
-		case job.Message.class != class:
-		case stays:
-			c.present++
-			c.area += horizon - job.Stamp.Time
-		default:
-			c.dropped++
-		}
-	}
-	return c
-}
-
-// A lazyBank has lookback. A straggler can make room as well as take it, so every job is queued, and its fate is
-// settled only at the front. That suits open jobs, since their drop sends nothing.
-type lazyBank struct {
-	bank
-	// started is the stamp of the latest start. Each has its own, as an LP has one timer event at a stamp.
-	started kernel.Stamp
-	// turns holds the times from which a server was free for the latest jobs to start, one for each waiting place.
-	turns statesave.Deque[float64]
-}
-
-func (s *lazyBank) Init(ctx *kernel.Context[Customer]) {
+func (s *bank) Init(ctx *kernel.Context[Customer]) {
 	s.init(len(s.lanes))
 	s.populate(ctx, func(ctx *kernel.Context[Customer], job Customer) {
-		// No straggler precedes these, so those that find a server need no timer.
-		if s.queue.Add(ctx, job); s.seats.Len() < s.servers && s.servers > 1 {
-			s.start(ctx)
+		// No straggler precedes these, so those that find one of many servers need no step of their own.
+		if s.servers > 1 && s.seats.Len() < s.servers {
+			s.serve(ctx, lookback.Arrival[Customer]{Message: job})
+		} else {
+			s.Handle(ctx, job)
 		}
 	})
-	s.schedule(ctx)
 }
 
-func (s *lazyBank) Handle(ctx *kernel.Context[Customer], job Customer) {
-	if s.queue.Add(ctx, job) == 0 {
-		s.schedule(ctx)
-	}
+func (s *bank) Handle(ctx *kernel.Context[Customer], job Customer) {
+	s.reconsider(ctx, s.queue.Add(ctx, job))
 }
 
-func (s *lazyBank) Lookback(ctx *kernel.Context[Customer], job Customer) { s.Handle(ctx, job) }
-
-func (s *lazyBank) LB(e kernel.Event[Customer]) kernel.Stamp { return s.queue.LB(e) }
-
-func (s *lazyBank) Wake(ctx *kernel.Context[Customer]) {
-	if places := s.capacity - s.servers; places > 0 {
-		if s.turns.Len() == places {
-			s.turns.PopFront()
-		}
-		s.turns.PushBack(s.free().Time)
-	}
-	s.started = ctx.Now()
-	s.start(ctx)
-	s.schedule(ctx)
-}
+func (s *bank) Lookback(ctx *kernel.Context[Customer], job Customer) { s.Handle(ctx, job) }
 
 // Retract does not find a job whose drop is settled, and declines.
-func (s *lazyBank) Retract(ctx *kernel.Context[Customer], job Customer) bool {
+func (s *bank) Retract(ctx *kernel.Context[Customer], job Customer) bool {
 	place := s.queue.Remove(ctx, job)
-	if place == 0 {
-		ctx.CancelTimer()
-		s.schedule(ctx)
+	if place >= 0 {
+		s.reconsider(ctx, place)
 	}
 	return place >= 0
 }
 
-// schedule drops the front jobs that found no room, and sets the timer for the start of the next.
-func (s *lazyBank) schedule(ctx *kernel.Context[Customer]) {
-	for s.queue.Len() > 0 {
-		front := s.queue.Front()
-		if s.admitted(front.Stamp.Time, 0) {
-			ctx.SetTimerAt(front.Stamp.Max(s.started).After(0).Max(s.free()))
-			return
-		}
-		s.drop(s.queue.Pop().Message.class)
+func (s *bank) LB(e kernel.Event[Customer]) kernel.Stamp {
+	switch {
+	case !e.Timer:
+		return kernel.Stamp{}
+	case s.isSkip(e.Stamp):
+		return s.queue.At(s.cleared).Stamp
+	default:
+		return s.front().Stamp
 	}
 }
 
-// admitted reports whether there was room for a job with so many admitted ones ahead of it in the queue. With w
+func (s *bank) Wake(ctx *kernel.Context[Customer]) {
+	if s.isSkip(ctx.Now()) {
+		s.turnAway(ctx)
+	} else {
+		s.start(ctx)
+	}
+	s.reconsider(ctx, s.cleared)
+}
+
+func (s *bank) isSkip(timer kernel.Stamp) bool { return s.skips && timer.Step%2 == 1 }
+
+func (s *bank) front() lookback.Arrival[Customer] {
+	if s.settled.Len() > 0 {
+		return s.settled.Front()
+	}
+	return s.queue.Front()
+}
+
+// free returns the stamp from which some server is free.
+func (s *bank) free() kernel.Stamp {
+	if s.seats.Len() < s.servers {
+		return kernel.Stamp{}
+	}
+	return s.vacancies.Peek().from
+}
+
+// reconsider judges the queue afresh from a place on, as far as it needs to, and sets the timer.
+func (s *bank) reconsider(ctx *kernel.Context[Customer], place int) {
+	if place > s.cleared {
+		return
+	}
+	depth, timer := 0, gvt.Never()
+	if s.skips {
+		depth = s.capacity - s.servers // the fate of any job further back depends on services not yet drawn
+	}
+	for s.cleared = place; s.cleared < s.queue.Len() && s.settled.Len()+s.cleared <= depth; {
+		arrival, ahead := s.queue.At(s.cleared).Stamp, s.settled.Len()+s.cleared
+		if s.admitted(arrival.Time, ahead) {
+			s.cleared++
+		} else if s.skips {
+			timer = arrival.Max(s.skipped).Max(s.turnBack(depth - ahead + 1).started).After(0)
+			timer.Step |= 1
+			break
+		} else {
+			s.drop(s.queue.Pop().Message.class)
+		}
+	}
+	if s.settled.Len()+s.cleared > 0 {
+		start := s.front().Stamp.Max(s.started).After(0).Max(s.free())
+		if s.isSkip(start) {
+			start.Step++
+		}
+		timer = timer.Min(start)
+	}
+	// An unchanged timer can lie before a message that is being retracted.
+	if old, _ := ctx.Timer(); timer == gvt.Never() {
+		ctx.CancelTimer()
+	} else if timer != old {
+		ctx.SetTimerAt(timer)
+	}
+}
+
+// turnBack returns the latest turn for 1, the one before for 2, and so on. A forgotten one is long enough ago.
+func (s *bank) turnBack(n int) turn {
+	if n > s.turns.Len() {
+		return turn{}
+	}
+	return s.turns.At(s.turns.Len() - n)
+}
+
+// admitted reports whether there was room for a job with so many admitted ones ahead of it in the line. With w
 // waiting places there was, if a server had come free for the job w before it.
-func (s *lazyBank) admitted(arrival float64, ahead int) bool {
+func (s *bank) admitted(arrival float64, ahead int) bool {
 	switch back := s.capacity - s.servers - ahead; {
-	case s.capacity == 0 || back > s.turns.Len():
+	case s.capacity == 0:
 		return true
 	case back > 0:
-		return s.turns.At(s.turns.Len()-back) <= arrival
+		return s.turnBack(back).free <= arrival
 	default:
 		return back == 0 && s.free().Time <= arrival
 	}
 }
 
-func (s *lazyBank) census(class int, horizon float64) census {
-	return s.censusOf(class, horizon, s.admitted)
-}
-
-// A skippingBank can be full when a closed job comes, which then goes on at the instant of its arrival. Any straggler
-// could change that send, so it has no lookback.
-type skippingBank struct{ bank }
-
-func (s *skippingBank) Init(ctx *kernel.Context[Customer]) {
-	s.init(len(s.lanes))
-	s.populate(ctx, s.Handle)
-}
-
-func (s *skippingBank) Handle(ctx *kernel.Context[Customer], job Customer) {
-	s.Wake(ctx) // a service that ends at this time has ended, whatever its step
-	if s.free().Time > ctx.Now().Time && s.queue.Len() == s.capacity-s.servers {
+// turnAway drops the first job that has no room, and those that came with it.
+func (s *bank) turnAway(ctx *kernel.Context[Customer]) {
+	for ; s.cleared > 0; s.cleared-- {
+		s.settled.PushBack(s.queue.Pop())
+	}
+	for arrival := s.queue.Front().Stamp; s.queue.Len() > 0 && s.queue.Front().Stamp == arrival; {
+		job := s.queue.Pop().Message
 		s.drop(job.class)
 		s.skip(ctx, job)
-		return
 	}
-	s.queue.Add(ctx, job)
-	s.Wake(ctx)
+	s.skipped = ctx.Now()
 }
 
-func (s *skippingBank) Wake(ctx *kernel.Context[Customer]) {
-	for s.queue.Len() > 0 {
-		if free := s.free(); free.Time > ctx.Now().Time {
-			ctx.SetTimerAt(free)
-			return
+func (s *bank) start(ctx *kernel.Context[Customer]) {
+	var front lookback.Arrival[Customer]
+	if s.settled.Len() > 0 {
+		front = s.settled.PopFront()
+	} else {
+		front, s.cleared = s.queue.Pop(), s.cleared-1
+	}
+	if s.started = ctx.Now(); s.capacity > 0 {
+		for s.turns.Len() > 0 && s.turns.Front().started.Time < front.Stamp.Time {
+			s.turns.PopFront()
 		}
-		s.start(ctx)
+		s.turns.PushBack(turn{s.started, s.free().Time})
 	}
-	ctx.CancelTimer()
+	s.serve(ctx, front)
 }
 
-func (s *skippingBank) census(class int, horizon float64) census {
-	return s.censusOf(class, horizon, func(float64, int) bool { return true })
+// serve prefers a server that has been used, so memory follows the load and not the number of servers.
+func (s *bank) serve(ctx *kernel.Context[Customer], arrival lookback.Arrival[Customer]) {
+	job, l, now := arrival.Message, &s.lanes[arrival.Message.class], ctx.Now()
+	duration := l.duration(&job.rand)
+	end := now.After(duration)
+	v := visit{end.Time, int32(job.class), l.forward(ctx, job, end)}
+	s.credit(v, end.Time-arrival.Stamp.Time, duration)
+	seat := s.seats.Len()
+	if seat > 0 && s.vacancies.Peek().from.Time <= now.Time {
+		seat = s.vacancies.Pop().seat
+		s.seats.Set(seat, v)
+	} else {
+		s.seats.Append(v)
+	}
+	s.vacancies.Push(vacancy{end, seat})
+}
+
+func (s *bank) census(class int, horizon float64) census {
+	c := census{tally: s.get(class)}
+	for _, v := range s.seats.All() {
+		c.discount(v, class, horizon)
+	}
+	for _, job := range s.settled.All() {
+		c.wait(job, class, horizon)
+	}
+	ahead := s.settled.Len()
+	for _, job := range s.queue.All() {
+		if s.admitted(job.Stamp.Time, ahead) {
+			c.wait(job, class, horizon)
+			ahead++
+		} else {
+			c.dropped += count(job.Message.class == class)
+		}
+	}
+	return c
 }

@@ -89,12 +89,8 @@ func (s *fifo) census(class int, horizon float64) census {
 	c := census{tally: s.get(class)}
 	c.discount(s.latest(), class, horizon)
 	for i, job := range s.queue.All() {
-		if job.Message.class != class {
-			continue
-		}
-		c.present++
-		c.area += horizon - job.Stamp.Time
-		if i == 0 {
+		c.wait(job, class, horizon)
+		if i == 0 && job.Message.class == class {
 			c.busy += max(horizon-s.free.Max(job.Stamp).Time, 0)
 		}
 	}

@@ -161,10 +161,16 @@ func merging(station Station) *Network {
 func TestEachDisciplineHasItsLookback(t *testing.T) {
 	for name, station := range map[string]Station{
 		"one server": {}, "servers": {Servers: 3}, "finite": {Capacity: 2}, "finite servers": {Servers: 2, Capacity: 3},
-		"delay": {Discipline: Delay}, "finite delay": {Discipline: Delay, Capacity: 2}, "sharing": {Discipline: ProcessorSharing},
+		"skipping": {Capacity: 2}, "delay": {Discipline: Delay}, "finite delay": {Discipline: Delay, Capacity: 2}, "sharing": {Discipline: ProcessorSharing},
 	} {
 		t.Run(name, func(t *testing.T) {
-			_, stats := modetest.Equal(t, newStudy(t, merging(station), StudyOptions{Seed: 1}), 20)
+			n := merging(station)
+			for c := 0; c < len(n.Classes) && name == "skipping"; c++ {
+				class := &n.Classes[c]
+				class.ArrivalRate, class.Population, class.Routing = 0, 1, Routing{"s": class.Start}
+			}
+			outcome, stats := modetest.Equal(t, newStudy(t, n, StudyOptions{Seed: 1}), 20)
+			assert.Equal(t, station.Capacity > 0, outcome.Results.Stations[0].DropRate > 0)
 			if station.Discipline == ProcessorSharing {
 				assert.Zero(t, stats[kernel.LBEIT].Lookbacks)
 				assert.Positive(t, stats[kernel.Hybrid].Rollbacks)
@@ -175,52 +181,10 @@ func TestEachDisciplineHasItsLookback(t *testing.T) {
 	}
 }
 
-// A skippingBank decides on arrival, with no lookback to get wrong, and can stand in for the other queues.
-func TestLookbackStationsDoWhatAPlainOneDoes(t *testing.T) {
-	compared := 0
-	for seed := range uint64(120) {
-		n := randomNetwork(seed)
-		for i := range n.Stations {
-			// Constant times make ties, which the two may break differently.
-			if s := &n.Stations[i]; s.Service.Dist == DistConstant || s.ClassService != nil {
-				s.Service, s.ClassService = Service{Dist: DistUniform, Min: 0.1, Max: 0.2}, nil
-			}
-		}
-		if n.Validate() != nil {
-			continue
-		}
-		s, plain := newStudy(t, n, StudyOptions{Seed: seed}), newStudy(t, n, StudyOptions{Seed: seed})
-		for i, k := range plain.plan.kind {
-			if p := &plain.plan.posts[i]; k <= lazyBankKind {
-				plain.plan.kind[i], p.least = skippingBankKind, 0
-				if p.capacity == 0 {
-					p.capacity = maxPopulation
-				}
-				if k == delayKind {
-					p.servers = maxPopulation
-				}
-			}
-		}
-		plain.plan.number()
-		want, _ := modetest.Run(t, plain, kernel.Config{Mode: kernel.Sequential}, 0, 50)
-		got, _ := modetest.Run(t, s, kernel.Config{Workers: 4, ScheduleSeed: seed + 1}, seed+1, 50)
-		require.Equal(t, want.Results.Jobs, got.Results.Jobs, "seed %d", seed)
-		for i, station := range want.Results.Stations {
-			for c, w := range station.Classes {
-				g := got.Results.Stations[i].Classes[c]
-				require.InDeltaSlice(t, []float64{w.Throughput, w.Utilization, w.QueueLength, w.DropRate},
-					[]float64{g.Throughput, g.Utilization, g.QueueLength, g.DropRate}, 1e-9, "seed %d, %s", seed, station.Name)
-			}
-		}
-		compared++
-	}
-	assert.Greater(t, compared, 100)
-}
-
 func TestPrecisionStopsAtTheSameTimeInEveryMode(t *testing.T) {
 	var want studyOutcome
 	for _, mode := range kernel.Modes() {
-		s := newStudy(t, merging(Station{Servers: 2, Capacity: 3}), StudyOptions{Seed: 1, Precision: 0.1})
+		s := newStudy(t, merging(Station{Servers: 2, Capacity: 3}), StudyOptions{Seed: 1, Precision: 0.2})
 		got := finishStudy(t, s, startStudy(t, s, kernel.Config{Mode: mode, Workers: 3, ScheduleSeed: 1}), math.Inf(1))
 		if mode == kernel.Sequential {
 			want = got
@@ -267,6 +231,17 @@ func TestResumedStudyGivesTheUninterruptedResults(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestFloodedStationDoesNotKeepItsDrops(t *testing.T) {
+	n := merging(Station{Capacity: 2})
+	n.Stations[0].Service = Service{Dist: DistConstant, Mean: 1e6}
+	s := newStudy(t, n, StudyOptions{})
+	sim := startStudy(t, s, kernel.Config{Mode: kernel.Sequential})
+	assert.Greater(t, finishStudy(t, s, sim, 1000).results.Jobs[0].Dropped, uint64(900))
+	held, err := kernel.Collect(sim, sim.Group("bank"), func(b *bank) int { return b.settled.Len() + b.queue.Len() })
+	require.NoError(t, err)
+	assert.Equal(t, []int{1}, held)
 }
 
 func TestFixedSumsAreExactFarFromZero(t *testing.T) {

@@ -109,6 +109,6 @@ func (n networkRun) drive(run *cli.Run[cqn.Customer]) (r cqn.StudyResults, err e
 func printStudy(w io.Writer, _ networkRun, r cqn.StudyResults) {
 	printAnswers(w, &r.Answers)
 	if r.Batches > 1 {
-		fmt.Fprintf(w, "\n95%% intervals from %d batches after a warm-up of %.6g; the widest is ±%.2g%%\n", r.Batches, r.Warmup, 100*r.Precision)
+		fmt.Fprintf(w, "\n95%% intervals from %d batches after a warm-up of %.6g; the widest is ±%.3g%%\n", r.Batches, r.Warmup, 100*r.Precision)
 	}
 }
