@@ -2,6 +2,7 @@ package checkpoint
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/hindsight-pdes/hindsight/internal/ranks"
@@ -24,6 +25,9 @@ type Schedule struct {
 func Run[M any](ctx context.Context, sim *kernel.Simulation[M], until float64, s *Schedule) (kernel.StopReason, error) {
 	if s.Every <= 0 {
 		return sim.Run(ctx, until)
+	}
+	if s.Save == nil {
+		return "", errors.New("the checkpoint schedule has no Save function")
 	}
 	if s.due.IsZero() {
 		s.due = time.Now().Add(s.Every)

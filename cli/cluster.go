@@ -30,7 +30,8 @@ type loneError struct{ error }
 func (e loneError) Unwrap() error { return e.error }
 
 // agree returns on every rank the error of the first rank that has one. Each step that
-// can fail on one rank alone ends with it, or the others would wait for ever.
+// can fail on one rank alone ends with it, or the others would wait for ever. Before
+// the first call, it is enough to return: a session ends with one.
 func agree(cluster kernel.Cluster, err error) error {
 	if cluster == nil || errors.As(err, new(sharedError)) || errors.As(err, new(loneError)) {
 		return err

@@ -27,7 +27,7 @@ The files of --output and --trace are cut back to the checkpoint, and continued.
 			f := new(files)
 			defer f.close()
 			model, err := s.reopen(args[0], cmd.Flags(), o, f)
-			if err = agree(s.cluster, err); err != nil {
+			if err != nil {
 				return err
 			}
 			return s.run(cmd, model, f.note.Parameters, o, f)

@@ -1,0 +1,111 @@
+//go:build mpi && unix
+
+package main
+
+import (
+	"fmt"
+	"os"
+	"runtime"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/hindsight-pdes/hindsight/internal/clitest"
+	"github.com/hindsight-pdes/hindsight/internal/mpi/mpitest"
+	"github.com/hindsight-pdes/hindsight/kernel"
+)
+
+func mpirun(t *testing.T, ranks int, line string) *process {
+	return launch(t, mpitest.Command(t, ranks, executable(t), strings.Fields(line)...))
+}
+
+// signalRank signals the last of the job's processes.
+func (p *process) signalRank(t *testing.T, signal syscall.Signal) {
+	ids, err := os.ReadDir(p.ids)
+	require.NoError(t, err)
+	id, err := strconv.Atoi(ids[len(ids)-1].Name())
+	require.NoError(t, err)
+	require.NoError(t, syscall.Kill(id, signal))
+}
+
+func TestMPIEqualsSequential(t *testing.T) {
+	for _, model := range bundledModels(t) {
+		t.Run(model, func(t *testing.T) {
+			line := "run " + model + " --end 2 --digest"
+			want := inProcess(t, line+" --mode sequential")
+			require.Positive(t, want.Stats.Committed)
+			for ranks := 2; ranks <= 4; ranks++ {
+				// A job mostly waits for its launcher, so those of all modes run at once.
+				jobs := map[kernel.Mode]*process{}
+				for i, mode := range kernel.Modes()[1:] {
+					jobs[mode] = mpirun(t, ranks, fmt.Sprintf("%s --json --mode %s --workers %d", line, mode, 1+(i+ranks)%2))
+				}
+				for mode, job := range jobs {
+					got := job.result().Report(t, 0)
+					assert.Equal(t, want.Answer, got.Answer, "%s on %d ranks", mode, ranks)
+					assert.Equal(t, ranks, got.Ranks)
+					assert.Equal(t, mode, got.Mode)
+				}
+			}
+		})
+	}
+}
+
+func TestMPIRollsBackAndSpillsWithOutputInOrder(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const relay = "run relay --depots 60 --end 30 --digest"
+	want := inProcess(t, relay+" --mode sequential --output want.out --trace want.trace")
+	got := mpirun(t, 3, relay+" --json --mode timewarp --optimism inf --memory 1KiB --spill-dir spill --output got.out --trace got.trace").result().Report(t, 0)
+	assert.Equal(t, want.Answer, got.Answer)
+	assert.Positive(t, got.Stats.AntiMessages)
+	assert.Positive(t, got.Stats.SpillReads)
+	assert.LessOrEqual(t, got.Workers, max(runtime.NumCPU()/3, 1))
+	clitest.SameFile(t, "want.out", "got.out")
+	clitest.SameFile(t, "want.trace", "got.trace")
+}
+
+func TestMPIResumesOnAnyNumberOfRanksAfterAKill(t *testing.T) {
+	t.Chdir(t.TempDir())
+	job := mpirun(t, 3, "run relay --end 1e9 --output got --checkpoint saved --checkpoint-every 20ms")
+	job.await(t, exists(savedFile))
+	job.await(t, newCheckpoint())
+	job.signalRank(t, syscall.SIGKILL)
+	assert.NotZero(t, job.result().Status)
+
+	// A signal to one rank stops them all cleanly.
+	job = mpirun(t, 2, "resume saved --mode timewarp --json")
+	job.await(t, newCheckpoint())
+	job.signalRank(t, syscall.SIGTERM)
+	stopped := job.result().Report(t, 130)
+	assert.Equal(t, "interrupted", stopped.StopReason)
+	assert.Equal(t, *stopped.End, savedTime(t))
+
+	inProcess(t, fmt.Sprint("resume saved --mode sequential --end ", *stopped.End+5))
+	end := fmt.Sprint(" --digest --end ", *stopped.End+10)
+	got := mpirun(t, 4, "resume saved --json --mode lb-eit"+end).result().Report(t, 0)
+	assert.Equal(t, inProcess(t, "run relay --mode sequential --output want"+end).Answer, got.Answer)
+	clitest.SameFile(t, "want", "got")
+}
+
+func TestMPIGivesOneMessage(t *testing.T) {
+	other := " : -np 1 " + executable(t) + " "
+	for _, c := range []struct {
+		line, words string
+		status      int
+	}{
+		{"run relay --fail-at 5 --failure panic", "panic: the roof fell in", 1},
+		{"run cqn --switches 0", "at least 1", 2},
+		{"run cqn --mode sequential", "choose a parallel mode", 2},
+		{"completion bash", "works in one process", 2},
+		{"run cqn" + other + "run phold", "differ in model", 2},
+		{"run cqn" + other + "run cqn --jobs 2", "differ in --jobs", 2},
+	} {
+		result := mpirun(t, 2, c.line).result()
+		result.Refused(t, c.status, c.words)
+		assert.Equal(t, 1, strings.Count(result.Stderr, "hindsight: "), result.Stderr)
+	}
+}
