@@ -92,7 +92,7 @@ func (s *session) join(cluster kernel.Cluster, abort func(status int)) {
 func (s *session) execute(ctx context.Context, args []string) int {
 	err := s.checkModels()
 	if err == nil {
-		err = s.dispatch(ctx, args)
+		err = guard(func() error { return s.dispatch(ctx, args) })
 	}
 	return s.finish(agree(s.cluster, err))
 }

@@ -122,7 +122,7 @@ func (s *session) run(cmd *cobra.Command, model Entry, p parameters, o *runOptio
 		if f.hasStdout() {
 			out = s.stderr
 		}
-		err = cmp.Or(err, guard(func() error { return result.print(out, o) }), f.close())
+		err = cmp.Or(err, result.print(out, o), f.close())
 	}
 	err = cmp.Or(err, inspected.finish(s, result))
 	switch {

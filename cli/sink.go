@@ -43,8 +43,10 @@ func openSink(flag, opening, path string, saved *mark, stdout io.Writer) (*sink,
 	if path == "" {
 		path = saved.Path
 	}
-	s := &sink{mark: mark{Path: path, Stream: true}, to: stdout}
-	if path != "-" {
+	s := &sink{mark: mark{Path: "-", Stream: true}, to: stdout}
+	// Opened a second time, as /dev/stdout, a redirected file would be overwritten.
+	if file, _ := stdout.(*os.File); path != "-" && (path == os.DevNull || !isFile(file, path)) {
+		s.Path = path
 		if err := s.open(opening, saved); err != nil {
 			_ = s.file.Close()
 			return nil, BadInput(fmt.Errorf("--%s: %w", flag, err))
@@ -156,10 +158,11 @@ func (s *sink) close() error {
 
 // is reports whether the sink writes to the regular file at path.
 func (s *sink) is(path string) bool {
-	if s == nil || s.Stream {
-		return false
-	}
-	mine, myErr := s.file.Stat()
+	return s != nil && !s.Stream && isFile(s.file, path)
+}
+
+func isFile(file *os.File, path string) bool {
+	mine, myErr := file.Stat()
 	other, otherErr := os.Stat(path)
 	return myErr == nil && otherErr == nil && os.SameFile(mine, other)
 }
