@@ -122,6 +122,6 @@ func TestAWriteErrorKeepsTheLastCheckpoint(t *testing.T) {
 	saved := clitest.ReadFile(t, savedFile)
 	limited := command(t, "sh", "-c", `ulimit -f 16 && exec "$0" resume saved --end 1e9 --checkpoint-every 1ms`, executable(t))
 	launch(t, limited).result().Refused(t, 1, "cannot write checkpoints to saved")
-	assert.True(t, saved == clitest.ReadFile(t, savedFile), "the checkpoint has changed")
+	assert.Equal(t, saved, clitest.ReadFile(t, savedFile))
 	assert.False(t, exists(unfinishedFile)())
 }
