@@ -82,6 +82,10 @@ func (f *files) read(dir string) (err error) {
 		err = fmt.Errorf("the checkpoint in %s has a newer format, version %d, than the %d that this release reads", dir, f.note.Version, noteVersion)
 	case f.note.Version < 1 || err != nil:
 		err = fmt.Errorf("the checkpoint in %s was not written by the run command: use the program that saved it", dir)
+	default:
+		if err = f.note.Parameters.unpack(); err != nil {
+			err = fmt.Errorf("the model's file in the checkpoint in %s is damaged: %w", dir, err)
+		}
 	}
 	return BadInput(err)
 }

@@ -22,6 +22,13 @@ func section(cmd *cobra.Command, heading string, declare func(flags *Flags)) {
 	declare(flags)
 	cmd.Flags().SortFlags = false
 	flags.VisitAll(func(flag *pflag.Flag) {
+		if cmd.Flags().Lookup(flag.Name) != nil {
+			// Only this command is lost, and not the whole program.
+			cmd.Args = func(*cobra.Command, []string) error {
+				return fmt.Errorf("model %s declares --%s, which is a standard flag: give its parameter another name", cmd.Name(), flag.Name)
+			}
+			return
+		}
 		flag.Annotations = map[string][]string{sectionKey: {heading}}
 		cmd.Flags().AddFlag(flag)
 	})

@@ -41,6 +41,9 @@ type Model[P, M, R any] struct {
 	Text func(w io.Writer, p P, r R)
 	// CSV, if set, adds the flag --csv, which prints only what it writes.
 	CSV func(w io.Writer, p P, r R) error
+	// Notes returns what the user should know about the results. It goes to standard
+	// error, whatever their form.
+	Notes func(p P, r R) []string
 }
 
 // An Entry is a [Model] of any type.

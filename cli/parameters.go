@@ -2,16 +2,11 @@ package cli
 
 import (
 	"fmt"
-	"io"
-	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 )
-
-// maxInputBytes lets a model's file fit in a checkpoint's header.
-const maxInputBytes = 8 << 20
 
 // parameters are all that is needed to make an instance again, in any process.
 type parameters struct {
@@ -19,7 +14,8 @@ type parameters struct {
 	Defaults map[string]string `json:"defaults"`
 	Given    []setting         `json:"given"`
 	FileName string            `json:"file_name,omitempty"`
-	File     []byte            `json:"file,omitempty"`
+	File     []byte            `json:"-"`
+	Packed   []byte            `json:"file_gzip,omitempty"`
 }
 
 // A setting is one use of a flag.
@@ -101,21 +97,4 @@ func modelCommand(model Entry, do func(cmd *cobra.Command, p parameters) error) 
 		return do(cmd, p)
 	}
 	return cmd
-}
-
-// readInput reads a file, or standard input for "-".
-func readInput(name string, in io.Reader) ([]byte, error) {
-	if name != "-" {
-		file, err := os.Open(name)
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		in = file
-	}
-	content, err := io.ReadAll(io.LimitReader(in, maxInputBytes+1))
-	if len(content) > maxInputBytes {
-		return nil, fmt.Errorf("%s is too large: the limit is %d MiB", name, maxInputBytes>>20)
-	}
-	return content, err
 }

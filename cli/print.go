@@ -33,6 +33,7 @@ type outcome struct {
 	TimeSplit   bench.TimeSplit   `json:"time_split,omitempty"`
 
 	unit   string
+	notes  []string
 	lpName func(kernel.LPID) string
 	text   func(io.Writer)
 	csv    func(io.Writer) error

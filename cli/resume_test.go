@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -99,6 +100,23 @@ func TestADriverResumesWithoutItsFile(t *testing.T) {
 	require.NoError(t, os.Remove("size"))
 	assert.Equal(t, want.Answer, postReport(t, "resume saved --end inf --digest --mode timewarp").Answer)
 	assert.Equal(t, "batches\n8\n", post(t, "resume saved --csv").Stdout)
+}
+
+func TestALargeFileIsKeptOrRefusedAtTheStart(t *testing.T) {
+	if testing.Short() {
+		t.Skip("compresses 30 MiB")
+	}
+	t.Chdir(t.TempDir())
+	putFile(t, "size", "6"+strings.Repeat(" ", 18<<20))
+	want := postReport(t, "run batches size --checkpoint saved")
+	assert.Equal(t, want.Answer, postReport(t, "resume saved").Answer)
+
+	noise := make([]byte, 11<<20)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
+	putFile(t, "noise", string(noise))
+	model := clitest.BatchModel()
+	model.Flags = func(_ *clitest.Relay, flags *cli.Flags) { flags.File(func(string, []byte) error { return nil }) }
+	post(t, "run batches noise --checkpoint other", model).Refused(t, 2, "too large to keep in a checkpoint")
 }
 
 func TestOutputIsCutBackToTheCheckpoint(t *testing.T) {

@@ -123,6 +123,9 @@ func (s *session) run(cmd *cobra.Command, model Entry, p parameters, o *runOptio
 			out = s.stderr
 		}
 		err = cmp.Or(err, result.print(out, o), f.close())
+		for _, note := range result.notes {
+			fmt.Fprintf(s.stderr, "%s: note: %s\n", s.Name, note)
+		}
 	}
 	err = cmp.Or(err, inspected.finish(s, result))
 	switch {
@@ -159,7 +162,9 @@ func (s *session) prepare(flags *pflag.FlagSet, model Entry, p parameters, o *ru
 	f.note.Version, f.note.Program, f.note.Model, f.note.Parameters = noteVersion, s.Name+" "+s.Version, about.name, p
 	f.note.Flags = flagsToKeep(flags, f.note.Flags)
 	if leads(s.cluster) && f.dir != "" && !locked {
-		err = f.lockEmpty()
+		if err = BadInput(f.note.Parameters.pack()); err == nil {
+			err = f.lockEmpty()
+		}
 	}
 	if leads(s.cluster) && err == nil {
 		err = f.openSinks(o, p.FileName, s.stdout)

@@ -235,6 +235,21 @@ func TestAddedCommandsGetTheStandardStatuses(t *testing.T) {
 	}
 }
 
+func TestAModelFlagWithAStandardNameIsNamed(t *testing.T) {
+	model := clitest.RelayModel()
+	model.Flags = func(r *clitest.Relay, flags *cli.Flags) { flags.IntVar(&r.Depots, "memory", 1, "") }
+	post(t, "run relay", model).Refused(t, 2, "declares --memory, which is a standard flag")
+	assert.Zero(t, post(t, "models", model).Status)
+}
+
+func TestNotesGoToStandardError(t *testing.T) {
+	model := clitest.RelayModel()
+	model.Notes = func(r clitest.Relay, _ clitest.Tally) []string { return []string{fmt.Sprint(r.Depots, " is few")} }
+	result := post(t, "run relay --json", model)
+	result.Report(t, 0)
+	assert.Equal(t, "post: note: 12 is few\n", result.Stderr)
+}
+
 func TestHelpVersionAndModels(t *testing.T) {
 	assert.Equal(t, "post version v1\n", post(t, "--version").Stdout)
 	assert.Equal(t, "relay     Depots pass parcels on\nbatches   A relay in batches\n", post(t, "models").Stdout)

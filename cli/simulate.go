@@ -101,6 +101,9 @@ func (b *bound[P, M, R]) outcome(run *Run[M], results R, name func(kernel.LPID) 
 	if o.Work = o.Stats.Committed; b.Work != nil {
 		o.Work = b.Work(results)
 	}
+	if b.Notes != nil {
+		o.notes = b.Notes(b.params, results)
+	}
 	if b.Text != nil {
 		o.text = func(w io.Writer) { b.Text(w, b.params, results) }
 	}
