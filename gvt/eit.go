@@ -69,9 +69,8 @@ func (e *EIT) Promise(link int32) Stamp {
 // there.
 func Promise(bound, next Stamp, lookahead float64) Stamp {
 	if next.Before(bound) {
-		return next.After(lookahead)
-	}
-	if lookahead == 0 {
+		bound = next
+	} else if lookahead == 0 {
 		// One step more would be true too, but would creep round a cycle for ever.
 		return bound
 	}

@@ -113,16 +113,15 @@ func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
 		watched:  c.Digest || c.Observe != nil || s.model.Trace != nil,
 		observed: c.Observe != nil,
 		lps:      pad.Slice[process[M]](lps),
-		ready:    queue.NewSet(lps),
-		nexts:    queue.NewIndex(lps), dues: queue.NewIndex(lps), throttled: queue.NewIndex(lps),
-		budget: min(max(eventsPerRound/max(lps, 1), minVisitBudget), maxVisitBudget),
-		posts:  [2]*post[M]{s.posts[0][id], s.posts[1][id]},
+		agenda:   newAgenda(lps),
+		budget:   min(max(eventsPerRound/max(lps, 1), minVisitBudget), maxVisitBudget),
+		posts:    [2]*post[M]{s.posts[0][id], s.posts[1][id]},
 	}
 	w.ctx.worker, w.pool.Layout, w.rewind.Order = w, s.layout, &w.pool
 	if c.Mode == Window {
 		w.budget = eventsPerRound // so that a round is a whole window
 	}
-	if w.ranked {
+	if w.ranks = w.ranked; w.ranks {
 		w.ranking = queue.NewRanking(lps)
 	}
 	if c.ScheduleSeed != 0 && !w.sequential {

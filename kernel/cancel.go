@@ -34,7 +34,7 @@ func (w *worker[M]) cancelLocal() {
 }
 
 func (w *worker[M]) cancel(p *process[M], anti queue.Event[M]) {
-	w.touch(p)
+	w.touch(p.index)
 	if !p.inbox.Remove(&w.pool, anti) {
 		w.cause = anti
 		if !w.retract(p) {
@@ -94,7 +94,7 @@ func (w *worker[M]) close() {
 	for i := range w.lps {
 		if p := &w.lps[i]; p.doubtful && !p.Doubt.Before(w.horizon) {
 			w.rollBackBeyond(p, justBefore(w.horizon))
-			w.touch(p)
+			w.touch(p.index)
 		}
 	}
 	for i := range w.lps {
@@ -103,7 +103,7 @@ func (w *worker[M]) close() {
 			w.foreclose(p, gvt.Never())
 			w.commitExtra(p, gvt.Never())
 			p.extra.parked = gvt.Never()
-			w.touch(p)
+			w.touch(p.index)
 		}
 		if p.doubtful {
 			p.setDoubtful(false)

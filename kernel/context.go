@@ -33,43 +33,72 @@ func (c *Context[M]) Self() LPID { return c.lp.id }
 func (c *Context[M]) Send(to LPID, delay float64, message M) {
 	if !(delay >= 0) {
 		c.refuseDelay(delay)
+		return
 	}
 	c.SendAt(to, c.Now().After(delay), message)
 }
 
 // SendAt sends a message that arrives at a stamp later than Now.
 func (c *Context[M]) SendAt(to LPID, at Stamp, message M) {
-	w, p := c.worker, c.lp
 	if !c.ahead(at) {
 		c.refuseStamp(at)
-	}
-	via, previous := int32(-1), Stamp{}
-	if to != p.id {
-		if w.linked && len(p.links) > 0 {
-			via = 0
-		}
-		switch {
-		case p.extra != nil:
-			via = c.route(to, at)
-		case via == 0:
-			if l := &p.links[0]; l.to.first != to || !l.admits(c.event.Time, at) {
-				via = c.route(to, at)
-			}
-		case w.linked || uint(to) >= uint(len(w.homes)) || at.Time < c.event.Time+p.lookahead:
-			via = c.route(to, at)
-		}
-		if via >= 0 && p.links[via].ordered {
-			previous, p.links[via].last = p.links[via].last, at
-		} else {
-			via = -1
-		}
-	}
-	event := queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}
-	if c.staged {
-		w.history.Sends = append(w.history.Sends, rollback.Send[M]{Event: event, To: int32(to), Link: via, Previous: previous})
 		return
 	}
-	w.dispatch(to, event)
+	w, p := c.worker, c.lp
+	var via *link
+	switch {
+	case to == p.id:
+		if !c.staged && !w.observed {
+			p.inbox.Push(&w.pool, queue.Event[M]{Message: message, Time: at.Time, Step: at.Step})
+			return
+		}
+	case p.extra != nil:
+		c.sendChecked(to, at, message)
+		return
+	case w.linked:
+		if len(p.links) == 0 || p.links[0].to.first != to || !p.links[0].admits(c.event.Time, at) {
+			c.sendChecked(to, at, message)
+			return
+		}
+		via = &p.links[0]
+	case uint(to) >= uint(len(w.homes)) || at.Time < c.event.Time+p.lookahead:
+		c.sendChecked(to, at, message)
+		return
+	}
+	if c.staged {
+		c.stage(via, to, at, message)
+		return
+	}
+	if via != nil && via.ordered {
+		via.last = at
+	}
+	w.dispatch(to, queue.Event[M]{Message: message, Time: at.Time, Step: at.Step})
+}
+
+// sendChecked is the rest of SendAt for a message that needs more than a glance.
+func (c *Context[M]) sendChecked(to LPID, at Stamp, message M) {
+	var via *link
+	if i := c.route(to, at); i >= 0 {
+		via = &c.lp.links[i]
+	}
+	if c.staged {
+		c.stage(via, to, at, message)
+		return
+	}
+	if via != nil && via.ordered {
+		via.last = at
+	}
+	c.worker.dispatch(to, queue.Event[M]{Message: message, Time: at.Time, Step: at.Step})
+}
+
+func (c *Context[M]) stage(via *link, to LPID, at Stamp, message M) {
+	h := &c.worker.history
+	h.Sends = append(h.Sends, rollback.Send[M]{})
+	send := &h.Sends[len(h.Sends)-1]
+	send.Event = queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}
+	if send.To, send.Link = int32(to), -1; via != nil && via.ordered {
+		send.Link, send.Previous, via.last = via.index, via.last, at
+	}
 }
 
 // ahead reports whether an event may be scheduled at that stamp.
@@ -88,11 +117,9 @@ func (c *Context[M]) SetTimer(delay float64) {
 
 // SetTimerAt is SetTimer for a stamp later than Now.
 func (c *Context[M]) SetTimerAt(at Stamp) {
-	if !c.ahead(at) {
-		c.refuseStamp(at)
-	}
-	if c.lp.kind.waker == nil {
-		c.Fail(errors.New("set its timer, but has no Wake method"))
+	if !c.ahead(at) || c.lp.kind.waker == nil {
+		c.refuseTimer(at)
+		return
 	}
 	c.lp.Timer = at
 }
@@ -132,6 +159,13 @@ func (c *Context[M]) Fail(err error) { panic(refusal{err}) }
 
 func (c *Context[M]) refuseDelay(delay float64) {
 	c.Fail(fmt.Errorf("used the delay %v: a delay must be a number and not negative", delay))
+}
+
+func (c *Context[M]) refuseTimer(at Stamp) {
+	if c.ahead(at) {
+		c.Fail(errors.New("set its timer, but has no Wake method"))
+	}
+	c.refuseStamp(at)
 }
 
 func (c *Context[M]) refuseStamp(at Stamp) {

@@ -93,5 +93,5 @@ func (w *worker[M]) recoverFrom(recovered any) {
 		return
 	}
 	w.fail(p, w.blame(recovered))
-	w.touch(p)
+	w.touch(p.index)
 }

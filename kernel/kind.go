@@ -23,6 +23,7 @@ type kind[M any] struct {
 	retracter Retracter[M]
 	universal bool
 	holds     bool // universal with no LB function
+	plain     bool // it has no lookback and takes no sets
 	shape     *state.Shape
 }
 
@@ -52,6 +53,7 @@ func newKind[M any](prototype LP[M], useLookback bool) (*kind[M], error) {
 		k.lookback, k.lb, k.absorber, k.retracter, k.universal = nil, nil, nil, nil, false
 	}
 	k.holds = k.universal && k.lb == nil
+	k.plain = k.lookback == nil && !k.universal && k.set == nil
 	var err error
 	k.shape, err = state.ShapeOf(pointer.Elem())
 	return k, err

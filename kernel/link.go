@@ -10,6 +10,7 @@ import (
 // first, sorted by receiver; its links to groups follow.
 type link struct {
 	to      Group
+	index   int32 // among the LP's links
 	ordered bool
 	least   float64 // the greater of the link's lookahead and the LP's
 	last    Stamp   // of the latest message, if ordered

@@ -104,11 +104,12 @@ func (p *pace) advance(total *report) {
 	}
 	p.phase = working
 	if p.sequential {
-		p.floor, p.limit = gvt.Never(), p.horizon
+		p.floor, p.limit = p.horizon, p.horizon
 		return
 	}
 	p.rounds++
 	p.raiseFloor(total)
+	p.floor = p.floor.Min(p.horizon)
 	p.setLimits(total)
 }
 
@@ -140,7 +141,7 @@ func (p *pace) setLimits(total *report) {
 	}
 	// Everything at GVT's own time is within both limits, or they would deadlock.
 	p.limit = Stamp{Time: p.gvt.Time + ahead, Step: lastStep}
-	if p.window && p.floor.Before(gvt.Never()) {
+	if p.window && total.Output.Before(gvt.Never()) {
 		p.limit = p.limit.Max(p.floor)
 	}
 	p.limit = p.limit.Min(p.horizon)

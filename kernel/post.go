@@ -71,7 +71,7 @@ func (w *worker[M]) dispatch(to LPID, event queue.Event[M]) {
 		if w.sequential {
 			w.ranking.Lower(home.index, event.Stamp())
 		} else {
-			w.touch(p)
+			w.touch(p.index)
 		}
 	}
 }
@@ -102,7 +102,7 @@ func (w *worker[M]) receive() {
 			if p := &w.lps[message.index]; message.event.Flags&antiFlag != 0 {
 				w.cancel(p, message.event)
 			} else if p.inbox.Push(&w.pool, message.event) {
-				w.touch(p)
+				w.touch(p.index)
 			}
 		}
 		for i := 0; i < len(in.notes) && w.phase == working; i++ {
@@ -115,8 +115,8 @@ func (w *worker[M]) receive() {
 // summarize brings the indexes up to date with the LPs that are still ready.
 func (w *worker[M]) summarize() {
 	w.rankTouched()
-	for i := w.ready.Next(0); i >= 0; i = w.ready.Next(i + 1) {
-		w.file(&w.lps[i], w.pending(&w.lps[i]))
+	for i := w.nextReady(0); i >= 0 && !w.sequential; i = w.nextReady(i + 1) {
+		w.nexts.Set(i, w.unfinished(&w.lps[i], w.pending(&w.lps[i])))
 		w.tally.busy = true
 	}
 	if w.links {
@@ -128,7 +128,7 @@ func (w *worker[M]) closePost() {
 	r := report{Report: gvt.Idle(), latest: w.latest, failure: gvt.Never(), stop: w.interrupted(), faulted: w.fault != nil}
 	var first int32
 	if w.sequential {
-		r.Pending, first = w.ranking.First()
+		r.Pending, first = w.first()
 	} else {
 		r.Pending, first = w.nexts.Min()
 	}

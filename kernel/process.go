@@ -64,13 +64,14 @@ func (p *process[M]) next() Stamp {
 	return p.Timer.Min(p.inbox.First().Stamp())
 }
 
-// peek copies the earliest pending event to e. If there is none it is at Never.
-func (p *process[M]) peek(e *queue.Event[M]) {
-	if !p.inbox.Empty() && p.inbox.First().Stamp().Before(p.Timer) {
-		*e = *p.inbox.First()
-	} else {
-		*e = queue.Event[M]{Time: p.Timer.Time, Step: p.Timer.Step, Flags: timerFlag}
+// peek returns the earliest pending event. If there is none it is at Never.
+func (p *process[M]) peek() queue.Event[M] {
+	if !p.inbox.Empty() {
+		if e := p.inbox.First(); e.Stamp().Before(p.Timer) {
+			return *e
+		}
 	}
+	return queue.Event[M]{Time: p.Timer.Time, Step: p.Timer.Step, Flags: timerFlag}
 }
 
 func (p *process[M]) subject() rollback.Subject[M] {

@@ -119,14 +119,14 @@ func (p *process[M]) promiseOn(via int32, bound, next Stamp) Stamp {
 func (w *worker[M]) promise(p *process[M], bound, next Stamp) {
 	// Only final sends raise an ordered link's promise.
 	settled := !p.doubtful && (p.extra == nil || p.extra.debts.Empty())
-	wanted := next.Before(w.horizon) && !w.unspent
+	wanted := w.pull && next.Before(w.horizon) && !w.unspent
 	for i := range p.links {
 		l := &p.links[i]
 		var promise Stamp
 		switch {
 		case !w.nulls:
 		case p.extra == nil:
-			promise = gvt.Promise(bound, next, l.least)
+			promise = promiseOf(bound, next, l.least)
 		default:
 			promise = p.promiseOn(int32(i), bound, next)
 		}
@@ -183,12 +183,12 @@ func (w *worker[M]) notify(to outlet, promise Stamp) {
 		return
 	}
 	p := &w.lps[to.index]
-	p.eit.Raise(to.slot, promise)
+	raise(&p.eit, to.slot, promise)
 	if w.pull {
 		p.extra.sources[to.slot].asked = false
 	}
 	if w.silence == 0 || p.next() != gvt.Never() {
-		w.ready.Add(to.index)
+		w.markReady(to.index)
 	}
 }
 

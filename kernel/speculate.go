@@ -74,11 +74,72 @@ func justBefore(at Stamp) Stamp {
 	return Stamp{Time: math.Nextafter(at.Time, 0), Step: lastStep}
 }
 
+// runAhead is the common case of stepCarefully, in a loop: a plain LP that speculates on
+// messages in order. It reports whether the next event needs the full treatment.
+func (w *worker[M]) runAhead(p *process[M], bound Stamp, done, budget int) (_ int, more bool) {
+	c, h := &w.ctx, &w.history
+	for !p.inbox.Empty() && done < budget && !w.watched && !h.Log.Full() {
+		c.event = *p.inbox.First()
+		at := c.Now()
+		if !(p.Clock.Time < at.Time && bound.Time < at.Time && at.Time < p.Timer.Time) {
+			return done, true
+		}
+		if !(at.Time < w.reach.Time) {
+			return done, at.Time == w.reach.Time
+		}
+		p.inbox.Drop(&w.pool)
+		h.Sends, w.annotated = h.Sends[:0], false
+		h.Begin(p.subject())
+		p.Clock, p.Last, p.HasLast, p.Window, p.Doubt = at, c.event.Message, true, at, at
+		if c.staged = true; !w.handles(p) {
+			// The full treatment will meet the same failure, and knows what to do.
+			w.discard(p, speculative)
+			p.inbox.Push(&w.pool, c.event)
+			return done, true
+		}
+		c.staged, p.doubtful, p.careful = false, true, true
+		for i := range h.Sends {
+			send := &h.Sends[i]
+			send.Event.Flags = queue.Tentative
+			w.dispatch(LPID(send.To), send.Event)
+		}
+		if h.End(p.subject(), &c.event, rollback.Message, w.annotated); w.annotated {
+			w.fileAnnotations(p, speculative)
+		}
+		w.tally.events++
+		w.tally.speculated++
+		if done++; p.extra != nil {
+			return done, true
+		}
+	}
+	return done, !p.inbox.Empty() || p.Timer.Before(w.reach) || p.Timer.Before(bound)
+}
+
+// handles reports whether Handle returned.
+func (w *worker[M]) handles(p *process[M]) (returned bool) {
+	defer func() {
+		if !returned {
+			_ = recover()
+		}
+	}()
+	on(p.kind.handler, p.state).Handle(&w.ctx, w.ctx.event.Message)
+	return true
+}
+
+// discard drops all effects of a staged event that failed or was declined.
+func (w *worker[M]) discard(p *process[M], how standing) {
+	if w.ctx.staged = false; how != certain {
+		w.history.Abort(p.subject())
+	}
+	p.unsend(w.history.Sends)
+	w.withdraw(p, unfiled, w.ctx.Now())
+}
+
 // stepCarefully deals with the next event of an LP that is off the fast path, or
 // is about to leave it by speculating.
 func (w *worker[M]) stepCarefully(p *process[M], bound Stamp, affordable bool) progress {
 	e := &w.ctx.event
-	p.peek(e)
+	*e = p.peek()
 	at := e.Stamp()
 	if !at.Before(w.horizon) || p.extra != nil && !at.Before(p.extra.failed) {
 		return blocked
@@ -174,19 +235,14 @@ func (w *worker[M]) attempt(p *process[M], kind rollback.Kind, how standing, deb
 		h.Begin(subject)
 	}
 	w.ctx.staged = true
-	accepted, failure = w.invoke(p, kind)
-	if accepted && kind != rollback.Retraction {
+	if accepted, failure = w.invoke(p, kind); !accepted {
+		w.discard(p, how)
+		return false, failure
+	}
+	if kind != rollback.Retraction {
 		w.count(p, how)
 	}
 	w.ctx.staged = false
-	if !accepted {
-		if how != certain {
-			h.Abort(subject)
-		}
-		p.unsend(h.Sends)
-		w.withdraw(p, unfiled, w.ctx.Now())
-		return false, failure
-	}
 	at := w.ctx.Now()
 	if how == speculative {
 		p.Doubt = p.Doubt.Max(at)

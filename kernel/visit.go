@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"fmt"
+	"math"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
@@ -11,7 +12,10 @@ import (
 // many events that was.
 func (w *worker[M]) visit(p *process[M], budget int) (done int) {
 	// Nothing may become final beyond the horizon, which a stop can have lowered.
-	bound := p.eit.Bound().Max(w.floor).Min(w.horizon)
+	bound := w.floor
+	if w.links {
+		bound = boundOf(&p.eit).Max(bound).Min(w.horizon)
+	}
 	w.due, w.unspent = gvt.Never(), false
 	for {
 		w.ctx.lp = p
@@ -20,7 +24,13 @@ func (w *worker[M]) visit(p *process[M], budget int) (done int) {
 		}
 		if !p.careful {
 			done += w.runSafe(p, bound, budget-done)
-			if !w.ventures || w.unspent || !p.next().Before(w.reach) {
+			if !w.ventures || w.unspent || !w.ctx.Now().Before(w.reach) {
+				break
+			}
+		}
+		if w.ventures && p.extra == nil && p.kind.plain {
+			var more bool
+			if done, more = w.runAhead(p, bound, done, budget); !more {
 				break
 			}
 		}
@@ -42,12 +52,54 @@ func (w *worker[M]) visit(p *process[M], budget int) (done int) {
 	return done
 }
 
-// runSafe is the fast path: it runs safe events, with no history and final sends.
+// runSafe is the fast path: it runs safe events, with no history and final sends. It
+// leaves the first one that it did not run in the context.
 func (w *worker[M]) runSafe(p *process[M], bound Stamp, budget int) (done int) {
-	free := bound.Min(w.limit)
-	for {
-		p.peek(&w.ctx.event)
-		if at := w.ctx.Now(); !at.Before(free) && !(w.isSafe(p, bound) && w.withinLimit(p, at)) {
+	c, k := &w.ctx, p.kind
+	// The two shortcuts compare times alone, and leave every tie to the full test.
+	free := bound.Time
+	if w.limit.Time < free {
+		free = w.limit.Time
+	}
+	shortcuts := budget
+	if w.watched {
+		shortcuts = 0
+	}
+	for ; ; done++ {
+		arrival := math.Inf(1)
+		if !p.inbox.Empty() {
+			arrival = p.inbox.First().Time
+		}
+		// A timer may pass the LP's own pending messages like any others, if its lookback
+		// time allows. That keeps the LP's queue short and the branches predictable.
+		if k.lookback != nil && p.Timer.Time < w.limit.Time && done < shortcuts {
+			at := p.Timer
+			c.event = queue.Event[M]{Time: at.Time, Step: at.Step, Flags: timerFlag}
+			if lb := w.lookbackTime(p); lb.Time < bound.Time && lb.Time < arrival {
+				p.fire(at)
+				on(k.waker, p.state).Wake(c)
+				continue
+			} else if at.Time < arrival && bound.Time < lb.Time {
+				w.due = lb
+				break
+			}
+		}
+		if arrival < free && arrival < p.Timer.Time && done < shortcuts {
+			c.event = *p.inbox.First()
+			if p.Clock.Time < arrival {
+				p.inbox.Drop(&w.pool)
+				p.Clock, p.Last, p.HasLast = c.Now(), c.event.Message, true
+				on(k.handler, p.state).Handle(c, c.event.Message)
+				continue
+			}
+			if arrival < p.Clock.Time {
+				p.inbox.Drop(&w.pool)
+				w.stats.Lookbacks++
+				on(k.lookback, p.state).Lookback(c, c.event.Message)
+				continue
+			}
+		}
+		if c.event = p.peek(); k.lb == nil && bound.Time < c.event.Time || !w.isSafe(p, bound) || !w.withinLimit(p, c.Now()) {
 			break
 		}
 		if done >= budget {
@@ -55,7 +107,6 @@ func (w *worker[M]) runSafe(p *process[M], bound Stamp, budget int) (done int) {
 			break
 		}
 		w.execute(p)
-		done++
 	}
 	if done > 0 {
 		w.tally.events += uint64(done)
@@ -100,9 +151,13 @@ func (w *worker[M]) withinLimit(p *process[M], at Stamp) bool {
 func (w *worker[M]) lookbackTime(p *process[M]) Stamp {
 	lb := on(p.kind.lb, p.state).LB(publicEvent(&w.ctx.event))
 	if !(lb.Time >= 0) || w.ctx.Now().Before(lb) {
-		w.ctx.Fail(fmt.Errorf("has a broken LB function: it returned %v, which is not between 0 and the event's own stamp", lb))
+		w.ctx.refuseLB(lb)
 	}
 	return lb
+}
+
+func (c *Context[M]) refuseLB(lb Stamp) {
+	c.Fail(fmt.Errorf("has a broken LB function: it returned %v, which is not between 0 and the event's own stamp", lb))
 }
 
 // execute takes the context's event off the LP's queue and runs it for good.
@@ -146,16 +201,11 @@ func (w *worker[M]) leave(p *process[M], bound Stamp) {
 	if p.inbox.Slack() {
 		p.inbox.Trim(&w.pool)
 	}
-	if !w.unspent || !w.sweeps {
-		w.ready.Remove(p.index)
+	if p.extra == nil && w.outputs == nil {
+		w.file(p.index, next, w.due, w.unspent && w.sweeps)
+	} else {
+		w.file(p.index, w.unfinished(p, next), w.due, w.unspent && w.sweeps)
 	}
-	if w.ranked {
-		w.touched = append(w.touched, p.index)
-	}
-	if w.due.Time < gvt.Never().Time {
-		w.dues.Set(p.index, w.due)
-	}
-	w.file(p, next)
 	if w.links {
 		w.promise(p, bound, next)
 	}
@@ -174,8 +224,8 @@ func (x *extra[M]) awaits() Stamp {
 	return due
 }
 
-// file enters the LP in the indexes from which the worker reports to a GVT round.
-func (w *worker[M]) file(p *process[M], next Stamp) {
+// unfinished notes the LP's earliest send, and returns its share of GVT.
+func (w *worker[M]) unfinished(p *process[M], next Stamp) Stamp {
 	if w.outputs != nil {
 		w.outputs.Set(p.index, w.earliestOutput(p, next))
 	}
@@ -184,7 +234,7 @@ func (w *worker[M]) file(p *process[M], next Stamp) {
 		// GVT, must not pass it.
 		next = next.Min(justBefore(p.extra.firstHeld()))
 	}
-	w.nexts.Set(p.index, next)
+	return next
 }
 
 // earliestOutput returns the earliest stamp that the LP can send for, if it
@@ -207,6 +257,6 @@ func (w *worker[M]) trackOutputs() {
 	}
 	w.outputs = queue.NewIndex(len(w.lps))
 	for i := range w.lps {
-		w.touch(&w.lps[i])
+		w.touch(int32(i))
 	}
 }

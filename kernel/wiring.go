@@ -183,7 +183,8 @@ func (x *wiring[M]) connectHubs() {
 func (w *worker[M]) enlist(p *process[M]) {
 	slices.SortStableFunc(p.links, func(a, b link) int { return cmp.Compare(a.sortKey(), b.sortKey()) })
 	for i := range p.links {
-		if l := &p.links[i]; l.spread != nil && l.spread.hub != nil {
+		l := &p.links[i]
+		if l.index = int32(i); l.spread != nil && l.spread.hub != nil {
 			if len(l.spread.hub.links) == 0 {
 				w.hubSenders = append(w.hubSenders, l.spread.hub)
 			}

@@ -27,14 +27,7 @@ type worker[M any] struct {
 	maxSteps uint32
 	pool     queue.Pool[M]
 
-	// ready holds the LPs to visit. The indexes wake the others.
-	ready     queue.Set
-	nexts     *queue.Index // each LP's earliest event
-	dues      *queue.Index // the bound that a blocked LP waits for
-	throttled *queue.Index // safe events beyond the limit
-	outputs   *queue.Index // each LP's earliest send; nil while lookahead is uniform
-	ranking   queue.Ranking
-	touched   []int32 // LPs whose rank is out of date
+	agenda
 	lookahead float64 // the least of any LP
 
 	// What the current visit has found, and may do.
@@ -137,7 +130,7 @@ func (w *worker[M]) open() {
 	for i := range w.lps {
 		p := &w.lps[i]
 		p.Head, p.Window, p.Doubt = 0, Stamp{}, Stamp{}
-		w.touch(p)
+		w.touch(p.index)
 	}
 }
 
@@ -162,7 +155,7 @@ func (w *worker[M]) sweep() {
 		budget = w.budget
 	}
 	w.ventures = w.speculating && !w.ranked
-	for i := w.ready.Next(0); i >= 0 && !w.interrupted(); i = w.ready.Next(i + 1) {
+	for i := w.nextReady(0); i >= 0 && !w.interrupted(); i = w.nextReady(i + 1) {
 		if w.shaker == nil {
 			w.visit(&w.lps[i], budget)
 		} else if share, skip := w.shaker.share(budget); !skip {
@@ -184,13 +177,13 @@ func (w *worker[M]) runRanked() {
 	}
 	for ; budget > 0 && !w.interrupted(); budget-- {
 		w.rankTouched()
-		rank, i := w.ranking.First()
+		rank, i := w.first()
 		if rank == gvt.Never() {
 			return
 		}
 		if w.visit(&w.lps[i], 1) == 0 {
 			w.rankTouched()
-			if again, j := w.ranking.First(); again == rank && j == i {
+			if again, j := w.first(); again == rank && j == i {
 				return
 			}
 		}
@@ -202,7 +195,7 @@ func (w *worker[M]) runRanked() {
 func (w *worker[M]) runInOrder() {
 	w.rankTouched()
 	for range sequentialBudget {
-		at, i := w.ranking.First()
+		at, i := w.first()
 		if !at.Before(w.limit) || w.interrupted() {
 			return
 		}
@@ -212,21 +205,11 @@ func (w *worker[M]) runInOrder() {
 			w.rankTouched()
 			continue
 		}
-		p.peek(&w.ctx.event)
+		w.ctx.event = p.peek()
 		w.execute(p)
 		w.tally.events++
 		w.latest = at.Time
 		w.ranking.Set(i, p.next())
-	}
-}
-
-// touch notes that an LP's earliest event has changed.
-func (w *worker[M]) touch(p *process[M]) {
-	if !w.sequential {
-		w.ready.Add(p.index)
-	}
-	if w.ranked {
-		w.touched = append(w.touched, p.index)
 	}
 }
 
@@ -237,7 +220,7 @@ func (w *worker[M]) rankTouched() {
 		rank := w.pending(p)
 		if w.rankByLB && p.kind.lb != nil && !p.doubtful && rank.Before(w.limit) {
 			w.ctx.lp = p
-			if p.peek(&w.ctx.event); w.ctx.event.Flags&queue.Tentative == 0 && (p.extra == nil || p.extra.parked != rank) {
+			if w.ctx.event = p.peek(); w.ctx.event.Flags&queue.Tentative == 0 && (p.extra == nil || p.extra.parked != rank) {
 				rank = w.lookbackTime(p)
 			}
 		}

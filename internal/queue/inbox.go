@@ -7,6 +7,7 @@ import (
 	"iter"
 	"slices"
 	"sort"
+	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 )
@@ -73,16 +74,22 @@ func (q *Inbox[M]) Push(p *Pool[M], e Event[M]) bool {
 		return q.pushCrowded(p, e)
 	}
 	q.front = q.front[:n+1]
-	live := q.front[q.head:]
-	i := len(live) - 1
-	for ; i > 0 && e.Time < live[i-1].Time; i-- {
-		live[i] = live[i-1]
+	first, slot := &q.front[q.head], &q.front[n]
+	for slot != first {
+		before := (*Event[M])(unsafe.Add(unsafe.Pointer(slot), -int(unsafe.Sizeof(e))))
+		if before.Time < e.Time {
+			*slot = e
+			return false
+		}
+		if before.Time == e.Time {
+			*slot = e
+			return p.settleTie(q.front[q.head:], int((uintptr(unsafe.Pointer(slot))-uintptr(unsafe.Pointer(first)))/unsafe.Sizeof(e))) == 0
+		}
+		*slot = *before
+		slot = before
 	}
-	live[i] = e
-	if i > 0 && e.Time == live[i-1].Time {
-		i = p.settleTie(live, i)
-	}
-	return i == 0
+	*slot = e
+	return true
 }
 
 func (q *Inbox[M]) pushCrowded(p *Pool[M], e Event[M]) bool {
@@ -125,7 +132,7 @@ func (q *Inbox[M]) makeRoom(p *Pool[M]) {
 	case 4*len(live) <= 3*size:
 		q.front, q.head = append(q.front[:0], live...), 0
 	case size < chunkSize:
-		q.move(p, 2*size)
+		q.move(p, max(2*size, p.recent))
 	default:
 		if q.later == nil {
 			q.later = new([][]Event[M])
@@ -164,7 +171,9 @@ func (q *Inbox[M]) Remove(p *Pool[M], e Event[M]) bool {
 }
 
 // Slack reports whether Trim would give memory back.
-func (q *Inbox[M]) Slack() bool { return 16*(len(q.front)-q.head) < cap(q.front) }
+func (q *Inbox[M]) Slack() bool {
+	return cap(q.front) > 2*smallest && 16*(len(q.front)-q.head) < cap(q.front)
+}
 
 // Trim hands a buffer that is mostly unused back to the pool. A burst that
 // crosses many LPs then travels in the same two buffers, which stay in cache.

@@ -1,0 +1,65 @@
+package kernel
+
+import (
+	"math"
+
+	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/queue"
+)
+
+// An agenda knows which of a worker's LPs to visit.
+//
+// It is not generic on purpose. Generic code is compiled in the model's package, where
+// the compiler inlines from gvt and queue only through a plain function of this one.
+type agenda struct {
+	// ready holds the LPs to visit. The indexes wake the others.
+	ready     queue.Set
+	nexts     *queue.Index // each LP's earliest event
+	dues      *queue.Index // the bound that a blocked LP waits for
+	throttled *queue.Index // safe events beyond the limit
+	outputs   *queue.Index // each LP's earliest send; nil while lookahead is uniform
+
+	ranking queue.Ranking
+	touched []int32 // LPs whose rank is out of date
+	ranks   bool    // the ranking is kept up
+}
+
+func newAgenda(lps int) agenda {
+	return agenda{ready: queue.NewSet(lps), nexts: queue.NewIndex(lps), dues: queue.NewIndex(lps), throttled: queue.NewIndex(lps)}
+}
+
+// touch notes that an LP's earliest event has changed.
+func (a *agenda) touch(lp int32) {
+	a.ready.Add(lp)
+	if a.ranks {
+		a.touched = append(a.touched, lp)
+	}
+}
+
+// file ends an LP's visit. It waits for the bound to pass due, unless it stays ready.
+func (a *agenda) file(lp int32, next, due Stamp, stays bool) {
+	a.nexts.Set(lp, next)
+	if !stays {
+		a.ready.Remove(lp)
+	}
+	if due.Time <= math.MaxFloat64 {
+		a.dues.Set(lp, due)
+	}
+	if a.ranks {
+		a.touched = append(a.touched, lp)
+	}
+}
+
+func (a *agenda) nextReady(from int32) int32 { return a.ready.Next(from) }
+
+func (a *agenda) first() (Stamp, int32) { return a.ranking.First() }
+
+func boundOf(eit *gvt.EIT) Stamp { return eit.Bound() }
+
+func (a *agenda) markReady(lp int32) { a.ready.Add(lp) }
+
+func raise(eit *gvt.EIT, input int32, promise Stamp) { eit.Raise(input, promise) }
+
+func promiseOf(bound, next Stamp, lookahead float64) Stamp {
+	return gvt.Promise(bound, next, lookahead)
+}
