@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hindsight-pdes/hindsight/kernel"
+	"github.com/hindsight-pdes/hindsight/lookback/lookbacktest"
 )
 
 // A Model describes a model to the command line. P is its parameters, M its message
@@ -63,6 +64,7 @@ type description struct {
 // An instance is a model with values for its parameters. It can be run many times.
 type instance interface {
 	simulate(ctx context.Context, j job) (*outcome, error)
+	check(ctx context.Context, options lookbacktest.Options) (lookbacktest.Report, error)
 	// values returns the value of each of the model's flags.
 	values() map[string]string
 }

@@ -22,6 +22,8 @@ func program() cli.Program {
 			cqnModel(),
 			networkModel(),
 			pholdModel(),
+			pcsModel(),
+			linearModel(),
 			airportModel(),
 			repairModel(),
 		},

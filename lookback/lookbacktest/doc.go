@@ -1,0 +1,22 @@
+// Package lookbacktest checks that a model gives the sequential result in every mode. One
+// call in a test is enough:
+//
+//	func TestModel(t *testing.T) {
+//		lookbacktest.Test(t, Params{Nodes: 8}, lookbacktest.Options{})
+//	}
+//
+// The checker runs the model under the kernel's seeded scheduler, which stalls workers
+// and delays messages so that stragglers reach the edge of each declared window. It
+// compares each run with the sequential one: the committed events, the output, every LP's
+// saved state, timer and pending messages, and the results. It shrinks the first run that
+// differs and reports a [Failure]. If none does, the [Report] says how much of each
+// window was exercised, since a pass with no stragglers proves nothing about lookback.
+//
+// A lookback procedure must leave the very state that handling in order would. A field
+// for which that is too much to ask, such as a count of stragglers, takes the tag
+// `lookbacktest:"ignore"`. No message, output or result may depend on it.
+//
+// The checker replaces the model's Output and Trace sinks with its own, and calls the
+// model from one goroutine at a time. If a handler never returns, that goroutine is
+// left running, since Go cannot stop it.
+package lookbacktest
