@@ -38,6 +38,7 @@ about --max-visits. The file format is described in docs/networks.md.`,
 		Drive: networkRun.drive,
 		Work:  func(r cqn.StudyResults) uint64 { return r.Services },
 		Unit:  "services",
+		Notes: func(_ networkRun, r cqn.StudyResults) []string { return r.Notes },
 		Text:  printStudy,
 		CSV:   func(w io.Writer, _ networkRun, r cqn.StudyResults) error { return r.WriteCSV(w) },
 	}
