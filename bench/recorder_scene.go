@@ -62,7 +62,7 @@ func (r *runReport) sceneSection(scene record.Scene) page.Section {
 		"with a line that reaches forward to where the LP's clock stood when it came."
 	section.Note = "A short stub is a message to or from an LP that is not shown. In brackets is the LP's worker."
 	section.Figures = []page.Figure{{
-		Description: "Events, messages, stragglers and rollbacks of a few LPs", Chart: c, Wide: true, Height: 80 + 38*float64(len(names)),
+		Description: "Events, messages, stragglers and rollbacks of a few LPs", Chart: c, Wide: true, Height: 80 + max(38*float64(len(names)), 160),
 	}}
 	return section
 }
