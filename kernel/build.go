@@ -9,7 +9,6 @@ import (
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/layout"
 	"github.com/hindsight-pdes/hindsight/internal/pad"
-	"github.com/hindsight-pdes/hindsight/internal/queue"
 	"github.com/hindsight-pdes/hindsight/internal/spill"
 	"github.com/hindsight-pdes/hindsight/internal/state"
 )
@@ -121,9 +120,7 @@ func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
 	if c.Mode == Window {
 		w.budget = eventsPerRound // so that a round is a whole window
 	}
-	if w.ranks = w.ranked; w.ranks {
-		w.ranking = queue.NewRanking(lps)
-	}
+	w.switchOrder()
 	if c.ScheduleSeed != 0 && !w.sequential {
 		w.shaker = &shaker[M]{rand: NewRand(c.ScheduleSeed, uint64(id)), delayed: make([]batch[M], len(s.posts[0]))}
 	}
@@ -162,7 +159,10 @@ func (s *Simulation[M]) populate() error {
 				p.setDoubtful(false)
 				k.shape.Bind(p.state, w.journalFor(k))
 			}
-			w.holders = w.holders || k.holds
+			if k.holds {
+				// Held sends are in no ranking.
+				w.holders, s.pace.gauge.mayOrder = true, false
+			}
 			members[local] = members[local][:0]
 		}
 	}

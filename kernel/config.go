@@ -188,7 +188,7 @@ type protocol struct {
 
 func (c Config) protocol() protocol {
 	if c.Mode == Sequential {
-		return protocol{sequential: true, ranked: true}
+		return protocol{sequential: true, sweeps: true}
 	}
 	p := protocol{
 		lookahead:  c.Mode != TimeWarp,

@@ -31,6 +31,9 @@ type plan struct {
 	horizon, limit, reach Stamp
 	speculating           bool
 	stopping, failed      bool
+	// inOrder has one thread run up to quota events, in stamp order.
+	inOrder bool
+	quota   int
 }
 
 // A pace turns each round's reports into the next plan. It counts events and reads no
@@ -43,7 +46,7 @@ type pace struct {
 	throttle throttle
 	optimism rollback.Optimism
 	fixed    float64 // the user's optimism, or 0
-	gauge    idleGauge
+	gauge    gauge
 	shake    *Rand
 	window   bool
 
@@ -58,7 +61,7 @@ func newPace(c Config, workers, lps int) pace {
 		throttle: throttle{epoch: uint64(workers<<16 + 32*lps)},
 		optimism: rollback.NewOptimism(workers, lps),
 		fixed:    c.Optimism,
-		gauge:    idleGauge{enough: uint64(32 * workers), stint: shortestStint},
+		gauge:    newGauge(c),
 		window:   c.Mode == Window,
 		patience: uint64(4*lps + 16),
 	}
@@ -70,7 +73,7 @@ func newPace(c Config, workers, lps int) pace {
 }
 
 func (p *pace) start(until float64) {
-	p.plan = plan{round: p.round, horizon: Stamp{Time: until}}
+	p.plan = plan{round: p.round, horizon: Stamp{Time: until}, inOrder: p.sequential}
 	p.failure = gvt.Never()
 }
 
@@ -104,7 +107,7 @@ func (p *pace) advance(total *report) {
 	}
 	p.phase = working
 	if p.sequential {
-		p.floor, p.limit = p.horizon, p.horizon
+		p.floor, p.limit, p.quota = p.horizon, p.horizon, orderedQuota
 		return
 	}
 	p.rounds++
@@ -133,11 +136,22 @@ func (p *pace) setLimits(total *report) {
 	ahead := p.throttle.observe(p.gvt.Time, total.events)
 	p.optimism.Observe(p.gvt.Time, total.events, total.undone)
 	optimism := p.optimism.Window()
-	p.speculating = p.optimistic && (p.always || p.gauge.idle(total))
+	policy := safeOnly
+	if p.always {
+		policy = speculate
+	} else if p.optimistic {
+		policy, p.quota = p.gauge.next(total)
+	}
 	if p.shake != nil {
 		ahead *= float64(1 + p.shake.IntN(4))
 		optimism = [...]float64{optimism, ahead / 16, ahead / 4, ahead}[p.shake.IntN(4)]
-		p.speculating = p.optimistic && (p.always || p.shake.Bernoulli(0.5))
+		if p.optimistic && !p.always {
+			policy, p.quota = p.gauge.shaken(p.shake)
+		}
+	}
+	if p.speculating, p.inOrder = policy == speculate, policy == stampOrder; p.inOrder {
+		p.limit, p.reach = p.horizon, Stamp{}
+		return
 	}
 	// Everything at GVT's own time is within both limits, or they would deadlock.
 	p.limit = Stamp{Time: p.gvt.Time + ahead, Step: lastStep}
@@ -171,38 +185,4 @@ func (t *throttle) observe(gvt float64, events uint64) float64 {
 		t.start, t.events, advance = gvt, 0, 0
 	}
 	return max(t.window, 4*advance)
-}
-
-// An idleGauge decides whether rounds hold so little safe work that the workers
-// would mostly wait. Speculation hides the answer, so it pauses now and then to look.
-type idleGauge struct {
-	enough    uint64 // safe events in a round
-	remaining int    // rounds of speculation
-	stint     int    // the length of the next stretch of speculation
-	rounds    int    // since speculation paused, or since the last verdict
-	safe      uint64
-}
-
-const (
-	shortestStint = 16
-	longestStint  = 4096
-	gaugeRounds   = 8
-)
-
-func (g *idleGauge) idle(total *report) bool {
-	if g.remaining > 0 {
-		g.remaining--
-		return true
-	}
-	g.safe += total.events - total.speculated
-	if g.rounds++; g.rounds < gaugeRounds {
-		return false
-	}
-	idle := g.safe < gaugeRounds*g.enough
-	if g.rounds, g.safe = 0, 0; idle {
-		g.remaining, g.stint = g.stint, min(2*g.stint, longestStint)
-	} else {
-		g.stint = shortestStint
-	}
-	return idle
 }

@@ -41,6 +41,7 @@ type tally struct {
 	peak                       uint64 // the most events of one LP
 	busy                       bool   // something other than an event moved
 	helped                     bool   // a promise rose that may have held up the earliest event
+	heavy                      bool   // the events of a round in stamp order were slow
 }
 
 func (r *report) merge(o *report) {
@@ -49,7 +50,7 @@ func (r *report) merge(o *report) {
 	r.speculated += o.speculated
 	r.undone += o.undone
 	r.peak = max(r.peak, o.peak)
-	r.busy, r.helped = r.busy || o.busy, r.helped || o.helped
+	r.busy, r.helped, r.heavy = r.busy || o.busy, r.helped || o.helped, r.heavy || o.heavy
 	r.latest = max(r.latest, o.latest)
 	r.failure = r.failure.Min(o.failure)
 	r.stop = r.stop || o.stop
@@ -64,11 +65,11 @@ func (w *worker[M]) dispatch(to LPID, event queue.Event[M]) {
 	home := w.homes[to]
 	if home.worker != w.id {
 		out := &w.out[home.worker]
-		out.messages = append(out.messages, envelope[M]{event, home.index})
+		out.messages, w.crossed = append(out.messages, envelope[M]{event, home.index}), true
 		return
 	}
 	if p := &w.lps[home.index]; p.inbox.Push(&w.pool, event) {
-		if w.sequential {
+		if w.inOrder {
 			w.ranking.Lower(home.index, event.Stamp())
 		} else {
 			w.touch(p.index)
@@ -97,14 +98,7 @@ func (w *worker[M]) receive() {
 	posts := w.sim.posts[(w.round+1)%2]
 	for _, from := range posts {
 		in := &from.batches[w.id]
-		for i := range in.messages {
-			message := &in.messages[i]
-			if p := &w.lps[message.index]; message.event.Flags&antiFlag != 0 {
-				w.cancel(p, message.event)
-			} else if p.inbox.Push(&w.pool, message.event) {
-				w.touch(p.index)
-			}
-		}
+		w.take(in.messages)
 		for i := 0; i < len(in.notes) && w.phase == working; i++ {
 			w.read(&in.notes[i])
 		}
@@ -112,10 +106,21 @@ func (w *worker[M]) receive() {
 	w.cancelLocal()
 }
 
+func (w *worker[M]) take(messages []envelope[M]) {
+	for i := range messages {
+		message := &messages[i]
+		if p := &w.lps[message.index]; message.event.Flags&antiFlag != 0 {
+			w.cancel(p, message.event)
+		} else if p.inbox.Push(&w.pool, message.event) {
+			w.touch(p.index)
+		}
+	}
+}
+
 // summarize brings the indexes up to date with the LPs that are still ready.
 func (w *worker[M]) summarize() {
 	w.rankTouched()
-	for i := w.nextReady(0); i >= 0 && !w.sequential; i = w.nextReady(i + 1) {
+	for i := w.nextReady(0); i >= 0 && !w.inOrder; i = w.nextReady(i + 1) {
 		w.nexts.Set(i, w.unfinished(&w.lps[i], w.pending(&w.lps[i])))
 		w.tally.busy = true
 	}
@@ -127,12 +132,12 @@ func (w *worker[M]) summarize() {
 func (w *worker[M]) closePost() {
 	r := report{Report: gvt.Idle(), latest: w.latest, failure: gvt.Never(), stop: w.interrupted(), faulted: w.fault != nil}
 	var first int32
-	if w.sequential {
+	if w.inOrder {
 		r.Pending, first = w.first()
 	} else {
 		r.Pending, first = w.nexts.Min()
 	}
-	if r.Lookahead = w.lookahead; w.outputs != nil {
+	if r.Lookahead = w.lookahead; w.outputs != nil && !w.inOrder {
 		r.Output, _ = w.outputs.Min()
 	} else {
 		r.Output = r.Pending.After(w.lookahead)

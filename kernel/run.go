@@ -111,12 +111,7 @@ func (t *thread[M]) run(ctx context.Context) error {
 	s, p := t.sim, &t.pace
 	pprof.SetGoroutineLabels(t.labels[0])
 	for p.phase != finished {
-		for i, w := range t.workers {
-			if len(t.workers) > 1 {
-				pprof.SetGoroutineLabels(t.labels[i])
-			}
-			w.step(&p.plan)
-		}
+		t.step()
 		if !t.barrier.Wait() {
 			return nil
 		}
@@ -141,6 +136,22 @@ func (t *thread[M]) run(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+func (t *thread[M]) step() {
+	next := &t.pace.plan
+	if next.inOrder && next.phase == working {
+		if t.leads {
+			t.sim.stepInOrder(next)
+		}
+		return
+	}
+	for i, w := range t.workers {
+		if len(t.workers) > 1 {
+			pprof.SetGoroutineLabels(t.labels[i])
+		}
+		w.step(next)
+	}
 }
 
 // publish tells the outside what the round has committed.

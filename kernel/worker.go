@@ -1,8 +1,6 @@
 package kernel
 
 import (
-	"cmp"
-
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
 	"github.com/hindsight-pdes/hindsight/rollback"
@@ -36,6 +34,12 @@ type worker[M any] struct {
 	ventures bool // it may speculate
 	budget   int
 
+	// In a round in stamp order: the other workers' earliest event, whether this one has
+	// sent to them since, and what it is being handed.
+	rival   Stamp
+	crossed bool
+	handed  []envelope[M]
+
 	out   []batch[M] // the current post's, by worker
 	posts [2]*post[M]
 	gossiper
@@ -67,25 +71,42 @@ type worker[M any] struct {
 
 // Budgets end a round, so that messages flow and a fast source can be throttled.
 const (
-	eventsPerRound   = 1 << 17
-	minVisitBudget   = 256
-	maxVisitBudget   = 2048
-	rankedBudget     = 1 << 10
-	sequentialBudget = 1 << 14
+	eventsPerRound = 1 << 17
+	minVisitBudget = 256
+	maxVisitBudget = 2048
+	rankedBudget   = 1 << 10
 )
 
 // step is one round of one worker.
 func (w *worker[M]) step(next *plan) {
-	w.plan, w.tally = *next, tally{}
-	w.openPost()
-	for _, part := range [...]func(*worker[M]){(*worker[M]).receive, (*worker[M]).work, (*worker[M]).summarize} {
-		for w.fault == nil && !w.guard(part) {
-			w.ctx.lp = nil
-		}
+	w.begin(next)
+	w.perform((*worker[M]).work)
+	w.finish()
+}
+
+func (w *worker[M]) begin(next *plan) {
+	switched := w.inOrder != next.inOrder
+	if w.plan, w.tally = *next, (tally{}); switched {
+		w.switchOrder()
 	}
+	w.openPost()
+	w.perform((*worker[M]).receive)
+}
+
+func (w *worker[M]) finish() {
+	w.perform((*worker[M]).summarize)
 	w.history.Log.Release(w.committed.Time)
-	w.fault = cmp.Or(w.fault, w.history.Log.Err())
+	if err := w.history.Log.Err(); err != nil && w.fault == nil {
+		w.fault = err
+	}
 	w.closePost()
+}
+
+// perform runs part of a step to its end, starting again after each event that fails.
+func (w *worker[M]) perform(part func(*worker[M])) {
+	for w.fault == nil && !w.guard(part) {
+		w.ctx.lp = nil
+	}
 }
 
 func (w *worker[M]) work() {
@@ -94,10 +115,6 @@ func (w *worker[M]) work() {
 		w.open()
 	case working:
 		if w.shaker != nil && w.shaker.stalls() {
-			return
-		}
-		if w.sequential {
-			w.runInOrder()
 			return
 		}
 		w.wake()
@@ -189,28 +206,6 @@ func (w *worker[M]) runRanked() {
 		}
 	}
 	w.tally.busy = true
-}
-
-// runInOrder is the sequential mode. The earliest event of all is always safe.
-func (w *worker[M]) runInOrder() {
-	w.rankTouched()
-	for range sequentialBudget {
-		at, i := w.first()
-		if !at.Before(w.limit) || w.interrupted() {
-			return
-		}
-		p := &w.lps[i]
-		if w.ctx.lp = p; p.careful || p.extra != nil {
-			w.visit(p, 1)
-			w.rankTouched()
-			continue
-		}
-		w.ctx.event = p.peek()
-		w.execute(p)
-		w.tally.events++
-		w.latest = at.Time
-		w.ranking.Set(i, p.next())
-	}
 }
 
 func (w *worker[M]) rankTouched() {

@@ -30,6 +30,9 @@ func NewRanking(n int) Ranking {
 	return Ranking{nodes}
 }
 
+// Built reports whether r came from NewRanking.
+func (r *Ranking) Built() bool { return r.nodes != nil }
+
 // First returns the earliest stamp and its LP. At Never the LP is meaningless.
 func (r *Ranking) First() (gvt.Stamp, int32) {
 	top := r.nodes[1]
