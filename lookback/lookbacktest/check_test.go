@@ -55,6 +55,9 @@ func TestEachMistakeIsFoundAndNamed(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			for seed := range *seeds {
+				if seed > 0 && testing.Short() {
+					break
+				}
 				report := check(t, test.build, lookbacktest.Options{Seed: seed, Events: 1000})
 				require.NotNil(t, report.Failure, "%v", report)
 				require.Equal(t, test.cause, report.Failure.Cause, "seed %d: %v", seed, report)

@@ -66,7 +66,7 @@ func (c *checker[M]) unrepeatable(s schedule, first, second *outcome[M]) *Failur
 // breakdown reports a run that could not be finished, with nothing to compare it to.
 func (c *checker[M]) breakdown(s schedule, got *outcome[M]) *Failure {
 	f := &Failure{Cause: Runaway, Replay: s.String()}
-	if got.last.LP >= 0 && got.last.Activity == kernel.Executed {
+	if got.last.LP >= 0 {
 		f.LP = c.model.Name(got.last.LP)
 	}
 	failure, inEvent := errors.AsType[*kernel.ModelError](got.err)

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -43,9 +44,19 @@ type runner[M any] struct {
 	checker  checker[M] // a copy
 	schedule schedule
 	watch    watcher
-	// pulse counts the observations, and place holds the LP of the latest event.
-	pulse, place atomic.Int64
-	forsaken     atomic.Bool
+	pulse    atomic.Int64 // signs of life
+
+	// mutex guards observe. Once forsaken is set, that touches nothing.
+	mutex    sync.Mutex
+	forsaken bool
+}
+
+// forsake ends the run at its next observation, and returns its latest event.
+func (r *runner[M]) forsake() kernel.Observation {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	r.forsaken = true
+	return r.last
 }
 
 var errAbandoned = errors.New("the checker abandoned this run")
@@ -55,7 +66,7 @@ func (c *checker[M]) run(s schedule, watch watcher) *outcome[M] {
 		return &outcome[M]{abandoned: true}
 	}
 	r := &runner[M]{checker: *c, schedule: s, watch: watch}
-	r.place.Store(-1)
+	r.last.LP = -1
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
@@ -70,7 +81,7 @@ func (c *checker[M]) run(s schedule, watch watcher) *outcome[M] {
 	}()
 	if !r.await(done) {
 		c.err, c.hasHung = c.ctx.Err(), true
-		return &outcome[M]{abandoned: true, hung: true, last: kernel.Observation{LP: kernel.LPID(r.place.Load())}}
+		return &outcome[M]{abandoned: true, hung: true, last: r.forsake()}
 	}
 	c.err = c.ctx.Err()
 	return &r.outcome
@@ -86,11 +97,10 @@ func (r *runner[M]) await(done <-chan struct{}) bool {
 			return true
 		case <-cancelled:
 			cancelled = nil
-			r.forsaken.Store(true)
+			r.forsake()
 			timer.Reset(time.Second)
 		case <-timer.C:
-			if pulse == r.pulse.Load() || cancelled == nil && r.forsaken.Load() {
-				r.forsaken.Store(true)
+			if pulse == r.pulse.Load() || r.checker.ctx.Err() != nil {
 				return false
 			}
 			pulse = r.pulse.Load()
@@ -173,14 +183,15 @@ func (r *runner[M]) model() (*kernel.Model[M], error) {
 // not do: the kernel would go on to a horizon, and a broken model may never get there.
 func (r *runner[M]) observe(o kernel.Observation) {
 	r.pulse.Add(1)
-	if r.forsaken.Load() {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if r.forsaken {
 		r.abandoned = true
 		panic(errAbandoned)
 	}
 	switch r.work++; o.Activity {
 	case kernel.Executed:
 		r.last = o
-		r.place.Store(int64(o.LP))
 	case kernel.Sent:
 		r.steps = max(r.steps, o.Until.Step)
 	default:
