@@ -33,17 +33,26 @@ func (s *fifo) Handle(ctx *kernel.Context[Customer], job Customer) {
 
 func (s *fifo) Lookback(ctx *kernel.Context[Customer], job Customer) { s.Handle(ctx, job) }
 
-func (s *fifo) LB(e kernel.Event[Customer]) kernel.Stamp { return s.queue.LB(e) }
+// LB is the queue's own, spelled out: to pass on an event of this size copies it, and that stalls the processor.
+func (s *fifo) LB(e kernel.Event[Customer]) kernel.Stamp {
+	if e.Timer {
+		return s.queue.Front().Stamp
+	}
+	return kernel.Stamp{}
+}
 
 // serve starts the front job. It draws from a copy, so a job that a straggler displaces draws the same again.
 func (s *fifo) serve(ctx *kernel.Context[Customer], arrival kernel.Stamp, job Customer) {
-	s.rand = job.rand
-	if l := &s.lanes[job.class]; l.service == nil {
-		s.duration = s.rand.Exp(l.mean)
-	} else {
-		s.duration = l.service.draw(&s.rand)
+	l, start := &s.lanes[job.class], s.free.Max(arrival)
+	if s.rand = job.rand; l.service == nil {
+		// The shortest service is 0, and the timer waits for no more than the draw.
+		duration := s.rand.Exp(l.mean)
+		s.duration = duration
+		ctx.SetTimerAt(start.After(duration))
+		return
 	}
-	ctx.SetTimerAt(s.free.Max(arrival).After(s.duration - s.least))
+	s.duration = l.service.draw(&s.rand)
+	ctx.SetTimerAt(start.After(s.duration - s.least))
 }
 
 func (s *fifo) serveNext(ctx *kernel.Context[Customer]) {
