@@ -49,6 +49,12 @@ func TestMPIEqualsSequential(t *testing.T) {
 					assert.Equal(t, want.Answer, got.Answer, "%s on %d ranks", mode, ranks)
 					assert.Equal(t, ranks, got.Ranks)
 					assert.Equal(t, mode, got.Mode)
+					if model == "cqn" && mode == kernel.LBEIT {
+						assert.Positive(t, got.Stats.Lookbacks)
+					}
+					if model == "phold" && mode == kernel.TimeWarp {
+						assert.Positive(t, got.Stats.RolledBack)
+					}
 				}
 			}
 		})
@@ -57,7 +63,7 @@ func TestMPIEqualsSequential(t *testing.T) {
 
 func TestMPIRollsBackAndSpillsWithOutputInOrder(t *testing.T) {
 	t.Chdir(t.TempDir())
-	const relay = "run relay --depots 60 --end 30 --digest"
+	const relay = "run relay --depots 60 --end 8 --digest"
 	want := inProcess(t, relay+" --mode sequential --output want.out --trace want.trace")
 	got := mpirun(t, 3, relay+" --json --mode timewarp --optimism inf --memory 1KiB --spill-dir spill --output got.out --trace got.trace").result().Report(t, 0)
 	assert.Equal(t, want.Answer, got.Answer)

@@ -10,6 +10,9 @@ import (
 )
 
 func TestEveryModelResumesInAnotherMode(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs every model at its default size")
+	}
 	for i, model := range bundledModels(t) {
 		t.Run(model, func(t *testing.T) {
 			want := inProcess(t, "run "+model+" --end 5 --digest --mode sequential")
