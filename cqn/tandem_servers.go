@@ -78,8 +78,9 @@ func (s *lazyServer) depart(ctx *kernel.Context[Job]) {
 	s.busy += s.duration
 	s.response += s.free.Time - s.queue.Pop().Stamp.Time
 	s.visits++
-	ctx.SendAt(s.next, s.free.After(0), s.leaving)
+	job := s.leaving
 	s.duration, s.leaving = 0, Job{}
+	ctx.SendAt(s.next, s.free.After(0), job)
 }
 
 // Retract needs no care for finite queues: a job that was dropped is not found, and

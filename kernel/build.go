@@ -107,7 +107,7 @@ func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
 	c := s.config
 	w := pad.New[worker[M]]()
 	*w = worker[M]{
-		sim: s, id: int32(id), protocol: c.protocol(), homes: s.homes, maxSteps: c.MaxSteps,
+		sim: s, id: int32(id), protocol: c.protocol(), homes: s.homes,
 		linked:   len(s.model.links) > 0,
 		watched:  c.Digest || c.Observe != nil || s.model.Trace != nil,
 		observed: c.Observe != nil,
@@ -116,7 +116,8 @@ func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
 		budget:   min(max(eventsPerRound/max(lps, 1), minVisitBudget), maxVisitBudget),
 		posts:    [2]*post[M]{s.posts[0][id], s.posts[1][id]},
 	}
-	w.ctx.worker, w.pool.Layout, w.rewind.Order = w, s.layout, &w.pool
+	w.ctx.worker, w.ctx.maxSteps, w.pool.Layout, w.rewind.Order = w, c.MaxSteps, s.layout, &w.pool
+	w.pool.Keep = min(spareEvents/max(lps, 1), maxKeep)
 	if c.Mode == Window {
 		w.budget = eventsPerRound // so that a round is a whole window
 	}

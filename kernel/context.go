@@ -20,7 +20,8 @@ type Context[M any] struct {
 	worker *worker[M]
 	// staged is set while the event's effects are collected, to be applied only if
 	// it returns.
-	staged bool
+	staged   bool
+	maxSteps uint32
 }
 
 // Now returns the stamp of the event being handled, also when it is a straggler.
@@ -44,66 +45,64 @@ func (c *Context[M]) SendAt(to LPID, at Stamp, message M) {
 		c.refuseStamp(at)
 		return
 	}
-	w, p := c.worker, c.lp
-	var via *link
-	switch {
-	case to == p.id:
-		if !c.staged && !w.observed {
-			p.inbox.Push(&w.pool, queue.Event[M]{Message: message, Time: at.Time, Step: at.Step})
+	p := c.lp
+	event := queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}
+	if l := p.express; l != nil && l.to.first == to && l.admits(c.event.Time, at) {
+		if c.staged {
+			c.stage(l, to, event)
 			return
 		}
-	case p.extra != nil:
-		c.sendChecked(to, at, message)
-		return
-	case w.linked:
-		if len(p.links) == 0 || p.links[0].to.first != to || !p.links[0].admits(c.event.Time, at) {
-			c.sendChecked(to, at, message)
-			return
+		if l.ordered {
+			l.last = at
 		}
-		via = &p.links[0]
-	case uint(to) >= uint(len(w.homes)) || at.Time < c.event.Time+p.lookahead:
-		c.sendChecked(to, at, message)
+		if !(*process[M])(l.receiver).inbox.Append(event) {
+			c.worker.dispatch(to, event)
+		}
 		return
 	}
-	if c.staged {
-		c.stage(via, to, at, message)
-		return
+	switch w := c.worker; {
+	case to != p.id && (w.linked || p.extra != nil || uint(to) >= uint(len(w.homes)) || at.Time < c.event.Time+p.lookahead):
+		c.sendChecked(to, event)
+	case c.staged:
+		c.stage(nil, to, event)
+	case to == p.id && !w.observed:
+		p.inbox.Push(&w.pool, event)
+	default:
+		w.dispatch(to, event)
 	}
-	if via != nil && via.ordered {
-		via.last = at
-	}
-	w.dispatch(to, queue.Event[M]{Message: message, Time: at.Time, Step: at.Step})
 }
 
 // sendChecked is the rest of SendAt for a message that needs more than a glance.
-func (c *Context[M]) sendChecked(to LPID, at Stamp, message M) {
+func (c *Context[M]) sendChecked(to LPID, event queue.Event[M]) {
 	var via *link
-	if i := c.route(to, at); i >= 0 {
-		via = &c.lp.links[i]
+	p, at := c.lp, Stamp{Time: event.Time, Step: event.Step}
+	if len(p.links) == 1 && p.extra == nil && p.links[0].to.Index(to) >= 0 && p.links[0].admits(c.event.Time, at) {
+		via = &p.links[0]
+	} else if i := c.route(to, at); i >= 0 {
+		via = &p.links[i]
 	}
 	if c.staged {
-		c.stage(via, to, at, message)
+		c.stage(via, to, event)
 		return
 	}
 	if via != nil && via.ordered {
 		via.last = at
 	}
-	c.worker.dispatch(to, queue.Event[M]{Message: message, Time: at.Time, Step: at.Step})
+	c.worker.dispatch(to, event)
 }
 
-func (c *Context[M]) stage(via *link, to LPID, at Stamp, message M) {
+func (c *Context[M]) stage(via *link, to LPID, event queue.Event[M]) {
 	h := &c.worker.history
 	h.Sends = append(h.Sends, rollback.Send[M]{})
 	send := &h.Sends[len(h.Sends)-1]
-	send.Event = queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}
-	if send.To, send.Link = int32(to), -1; via != nil && via.ordered {
-		send.Link, send.Previous, via.last = via.index, via.last, at
+	if send.Event, send.To, send.Link = event, int32(to), -1; via != nil && via.ordered {
+		send.Link, send.Previous, via.last = via.index, via.last, Stamp{Time: event.Time, Step: event.Step}
 	}
 }
 
 // ahead reports whether an event may be scheduled at that stamp.
 func (c *Context[M]) ahead(at Stamp) bool {
-	return c.Now().Before(at) && at.Time <= math.MaxFloat64 && at.Step <= c.worker.maxSteps
+	return c.Now().Before(at) && at.Time <= math.MaxFloat64 && at.Step <= c.maxSteps
 }
 
 // SetTimer makes the LP wake after delay. An LP has one timer, so this replaces
@@ -175,6 +174,6 @@ func (c *Context[M]) refuseStamp(at Stamp) {
 	case !c.Now().Before(at):
 		c.Fail(fmt.Errorf("scheduled an event at %v, which is not later than now: the delay is negative", at))
 	default:
-		c.Fail(fmt.Errorf("is in an endless zero-delay loop: %d steps have passed with no time passing", c.worker.maxSteps))
+		c.Fail(fmt.Errorf("is in an endless zero-delay loop: %d steps have passed with no time passing", c.maxSteps))
 	}
 }

@@ -39,10 +39,13 @@ func (e outsideGroup) Error() string {
 // Index returns where id stands in the group, or -1.
 func (g Group) Index(id LPID) int {
 	offset := int32(id - g.first)
-	if offset < 0 || g.count == 0 || offset%g.stride != 0 || offset/g.stride >= g.count {
+	if g.count == 0 {
 		return -1
 	}
-	return int(offset / g.stride)
+	if i := offset / g.stride; uint32(i) < uint32(g.count) && i*g.stride == offset {
+		return int(i)
+	}
+	return -1
 }
 
 // Slice returns the LPs from, from+step, ... before to. It panics unless

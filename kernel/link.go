@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"iter"
 	"sort"
+	"unsafe"
 )
 
 // A link is the sender's end of a declared link. An LP's links to single LPs come
@@ -19,6 +20,7 @@ type link struct {
 	outlet    outlet
 	spread    *spread
 	lookahead float64
+	receiver  unsafe.Pointer // the process, if this is an express link
 }
 
 // admits reports whether a message keeps the link's declared promises.

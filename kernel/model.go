@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"slices"
 	"sort"
 	"unsafe"
 
@@ -121,6 +122,9 @@ func (m *Model[M]) LinkGroups(from, to Group, link Link) {
 		m.refuse("the link from LP %d to LP %d has lookahead %v: it must be finite and not negative", from.first, to.first, link.Lookahead)
 	}
 	if from.count > 0 && to.count > 0 {
+		if len(m.links) == cap(m.links) {
+			m.links = slices.Grow(m.links, len(m.links)) // append's smaller steps leave four times the garbage
+		}
 		m.links = append(m.links, linkSpec{from, to, link})
 	}
 }

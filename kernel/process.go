@@ -28,6 +28,7 @@ type process[M any] struct {
 	extra     *extra[M]
 	lookahead float64 // of all its sends to others
 	links     []link
+	express   *link // the only link, if it leads to one LP of this worker and needs no other care
 	eit       gvt.EIT
 	rollback.Track[M]
 }
@@ -46,6 +47,7 @@ type extra[M any] struct {
 
 func (p *process[M]) extras() *extra[M] {
 	if p.extra == nil {
+		p.express = nil
 		p.extra = &extra[M]{parked: gvt.Never(), failed: gvt.Never()}
 	}
 	return p.extra

@@ -65,9 +65,10 @@ type gossiper struct {
 	staleHubs    []*hubSender
 	hubReceivers []*hubReceiver
 	// In a large model with few events, most visits only pass promises on, and GVT
-	// alone is the cheaper bound. The worker then stays silent for some rounds.
+	// alone is the cheaper bound. The worker then stays silent for a while.
 	idleVisits uint64
-	silence    uint64
+	overdraft  uint64 // idle visits not yet earned
+	plainNulls bool   // this round's promises are simply pushed
 }
 
 func (w *worker[M]) forgetPromises() {
@@ -130,10 +131,7 @@ func (w *worker[M]) promise(p *process[M], bound, next Stamp) {
 		default:
 			promise = p.promiseOn(int32(i), bound, next)
 		}
-		null := uint64(1)
-		if l.ordered && settled && !l.last.Before(promise) {
-			promise, null = l.last.After(0), 0
-		}
+		promise, null := l.improve(promise, settled)
 		raised := l.promised.Before(promise)
 		if raised {
 			if w.floorless {
@@ -153,6 +151,27 @@ func (w *worker[M]) promise(p *process[M], bound, next Stamp) {
 	if wanted && w.pull {
 		w.ask(p)
 	}
+}
+
+// improve returns the better of a promise and an ordered link's own, and the null
+// messages that it takes: none if the last message has told the receiver.
+func (l *link) improve(promise Stamp, settled bool) (_ Stamp, nulls uint64) {
+	if l.ordered && settled && !l.last.Before(promise) {
+		return Stamp{Time: l.last.Time, Step: l.last.Step + 1}, 0
+	}
+	return promise, 1
+}
+
+// promiseExpress is the common case of promise. It returns the null messages sent.
+func (a *agenda) promiseExpress(l *link, receiver *gvt.EIT, bound, next Stamp, settled bool) uint64 {
+	promise, nulls := l.improve(gvt.Promise(bound, next, l.least), settled)
+	if !l.promised.Before(promise) {
+		return 0
+	}
+	l.promised = promise
+	receiver.Raise(l.outlet.slot, promise)
+	a.ready.Add(l.outlet.index)
+	return nulls
 }
 
 // spread passes a promise to a group, and reports whether some member still waits.
@@ -187,7 +206,7 @@ func (w *worker[M]) notify(to outlet, promise Stamp) {
 	if w.pull {
 		p.extra.sources[to.slot].asked = false
 	}
-	if w.silence == 0 || p.next() != gvt.Never() {
+	if w.overdraft == 0 || p.next() != gvt.Never() {
 		w.markReady(to.index)
 	}
 }
@@ -237,10 +256,15 @@ func (w *worker[M]) read(n *note) {
 
 // flushHubs ends a round of promises.
 func (w *worker[M]) flushHubs() {
-	if w.silence > 0 {
-		w.silence--
-		w.idleVisits = 0
-		return
+	if !w.floorless && !w.pull {
+		// Each round earns some idle visits, and each event a few more.
+		silent, earned := w.overdraft > 0, 4*w.tally.events+256
+		if !silent {
+			w.overdraft = w.idleVisits
+		}
+		if w.overdraft, w.idleVisits = w.overdraft-min(earned, w.overdraft), 0; silent {
+			return
+		}
 	}
 	for _, hub := range w.staleHubs {
 		least := gvt.Never()
@@ -259,8 +283,4 @@ func (w *worker[M]) flushHubs() {
 		}
 	}
 	w.staleHubs = w.staleHubs[:0]
-	if !w.floorless && !w.pull && w.phase == working {
-		w.silence = w.idleVisits / (4*w.tally.events + 256)
-	}
-	w.idleVisits = 0
 }

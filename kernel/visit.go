@@ -24,7 +24,7 @@ func (w *worker[M]) visit(p *process[M], budget int) (done int) {
 		}
 		if !p.careful {
 			done += w.runSafe(p, bound, budget-done)
-			if !w.ventures || w.unspent || !w.ctx.Now().Before(w.reach) {
+			if !w.ventures || w.unspent || !p.next().Before(w.reach) {
 				break
 			}
 		}
@@ -52,54 +52,13 @@ func (w *worker[M]) visit(p *process[M], budget int) (done int) {
 	return done
 }
 
-// runSafe is the fast path: it runs safe events, with no history and final sends. It
-// leaves the first one that it did not run in the context.
+// runSafe is the fast path: it runs safe events, with no history and final sends.
 func (w *worker[M]) runSafe(p *process[M], bound Stamp, budget int) (done int) {
-	c, k := &w.ctx, p.kind
-	// The two shortcuts compare times alone, and leave every tie to the full test.
-	free := bound.Time
-	if w.limit.Time < free {
-		free = w.limit.Time
-	}
-	shortcuts := budget
-	if w.watched {
-		shortcuts = 0
-	}
-	for ; ; done++ {
-		arrival := math.Inf(1)
-		if !p.inbox.Empty() {
-			arrival = p.inbox.First().Time
+	for {
+		if !w.watched && !w.runPlainly(p, bound.Time, &done, budget) {
+			break
 		}
-		// A timer may pass the LP's own pending messages like any others, if its lookback
-		// time allows. That keeps the LP's queue short and the branches predictable.
-		if k.lookback != nil && p.Timer.Time < w.limit.Time && done < shortcuts {
-			at := p.Timer
-			c.event = queue.Event[M]{Time: at.Time, Step: at.Step, Flags: timerFlag}
-			if lb := w.lookbackTime(p); lb.Time < bound.Time && lb.Time < arrival {
-				p.fire(at)
-				on(k.waker, p.state).Wake(c)
-				continue
-			} else if at.Time < arrival && bound.Time < lb.Time {
-				w.due = lb
-				break
-			}
-		}
-		if arrival < free && arrival < p.Timer.Time && done < shortcuts {
-			c.event = *p.inbox.First()
-			if p.Clock.Time < arrival {
-				p.inbox.Drop(&w.pool)
-				p.Clock, p.Last, p.HasLast = c.Now(), c.event.Message, true
-				on(k.handler, p.state).Handle(c, c.event.Message)
-				continue
-			}
-			if arrival < p.Clock.Time {
-				p.inbox.Drop(&w.pool)
-				w.stats.Lookbacks++
-				on(k.lookback, p.state).Lookback(c, c.event.Message)
-				continue
-			}
-		}
-		if c.event = p.peek(); k.lb == nil && bound.Time < c.event.Time || !w.isSafe(p, bound) || !w.withinLimit(p, c.Now()) {
+		if w.ctx.event = p.peek(); !w.isSafe(p, bound) || !w.withinLimit(p, w.ctx.Now()) {
 			break
 		}
 		if done >= budget {
@@ -107,6 +66,7 @@ func (w *worker[M]) runSafe(p *process[M], bound Stamp, budget int) (done int) {
 			break
 		}
 		w.execute(p)
+		done++
 	}
 	if done > 0 {
 		w.tally.events += uint64(done)
@@ -115,6 +75,65 @@ func (w *worker[M]) runSafe(p *process[M], bound Stamp, budget int) (done int) {
 		}
 	}
 	return done
+}
+
+// runPlainly runs the events whose times alone show that they are safe. It returns false
+// if they also show that the next is not, and leaves every tie to the full test.
+func (w *worker[M]) runPlainly(p *process[M], bound float64, done *int, budget int) (undecided bool) {
+	c := &w.ctx
+	for *done < budget {
+		arrival := math.Inf(1)
+		if !p.inbox.Empty() {
+			arrival = p.inbox.First().Time
+		}
+		if at := p.Timer; at.Time < w.limit.Time {
+			c.event = queue.Event[M]{Time: at.Time, Step: at.Step, Flags: timerFlag}
+			lb := at.Time
+			if p.kind.lookback != nil {
+				lb = on(p.kind.lookback, p.state).LB(Event[M]{Stamp: at, Timer: true}).Time
+			}
+			// A timer may pass the LP's own pending messages like any others, if its lookback
+			// time allows. That keeps the LP's queue short and the branches predictable.
+			if lb < bound && lb < arrival && p.Timer.Time != p.Clock.Time {
+				if p.Clock.Time < p.Timer.Time {
+					p.Clock, p.HasLast = p.Timer, false
+				}
+				p.Timer = gvt.Never()
+				*done++
+				on(p.kind.waker, p.state).Wake(c)
+				continue
+			}
+			if at := p.Timer.Time; at <= arrival {
+				if at < arrival && bound < lb && lb <= at {
+					w.due = Stamp{Time: lb}
+					return false
+				}
+				return true
+			}
+		}
+		if !(arrival < bound && arrival < w.limit.Time && arrival < p.Timer.Time) {
+			if arrival > math.MaxFloat64 {
+				return p.Timer.Time <= math.MaxFloat64
+			}
+			return p.kind.lb != nil || !(bound < arrival && arrival < p.Timer.Time)
+		}
+		c.event = *p.inbox.First()
+		switch {
+		case p.Clock.Time < arrival:
+			p.Clock, p.Last, p.HasLast = c.Now(), c.event.Message, true
+			p.inbox.Drop(&w.pool)
+			*done++
+			on(p.kind.handler, p.state).Handle(c, c.event.Message)
+		case arrival < p.Clock.Time:
+			p.inbox.Drop(&w.pool)
+			*done++
+			w.stats.Lookbacks++
+			on(p.kind.lookback, p.state).Lookback(c, c.event.Message)
+		default:
+			return true
+		}
+	}
+	return true
 }
 
 // isSafe asks the core's one question of the context's event, at an LP with nothing
@@ -198,7 +217,7 @@ func (w *worker[M]) leave(p *process[M], bound Stamp) {
 		w.commitExtra(p, bound.Min(next))
 		w.due = w.due.Min(p.extra.awaits())
 	}
-	if p.inbox.Slack() {
+	if p.inbox.Slack(&w.pool) {
 		p.inbox.Trim(&w.pool)
 	}
 	if p.extra == nil && w.outputs == nil {
@@ -206,7 +225,9 @@ func (w *worker[M]) leave(p *process[M], bound Stamp) {
 	} else {
 		w.file(p.index, w.unfinished(p, next), w.due, w.unspent && w.sweeps)
 	}
-	if w.links {
+	if l := p.express; l != nil && w.plainNulls {
+		w.stats.NullMessages += w.promiseExpress(l, &(*process[M])(l.receiver).eit, bound, next, !p.doubtful)
+	} else if w.links {
 		w.promise(p, bound, next)
 	}
 }

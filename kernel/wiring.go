@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"unsafe"
 )
 
 // maxPairs limits the protocols that keep a promise for each pair of linked LPs.
@@ -189,6 +190,11 @@ func (w *worker[M]) enlist(p *process[M]) {
 				w.hubSenders = append(w.hubSenders, l.spread.hub)
 			}
 			l.spread.hub.links = append(l.spread.hub.links, l)
+		}
+	}
+	if len(p.links) == 1 && p.links[0].to.count == 1 && w.linked && p.extra == nil && !w.observed {
+		if to := w.homes[p.links[0].to.first]; to.worker == w.id {
+			p.express, p.links[0].receiver = &p.links[0], unsafe.Pointer(&w.lps[to.index])
 		}
 	}
 }

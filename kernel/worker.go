@@ -22,7 +22,6 @@ type worker[M any] struct {
 	linked   bool // the model declares links
 	watched  bool // every event is recorded: for the digest, the trace or an observer
 	observed bool
-	maxSteps uint32
 	pool     queue.Pool[M]
 
 	agenda
@@ -76,6 +75,9 @@ const (
 	maxVisitBudget = 2048
 	rankedBudget   = 1 << 10
 )
+
+// Idle LPs together keep buffers for at most spareEvents, and each for maxKeep.
+const spareEvents, maxKeep = 1 << 14, 16
 
 // step is one round of one worker.
 func (w *worker[M]) step(next *plan) {
@@ -172,6 +174,7 @@ func (w *worker[M]) sweep() {
 		budget = w.budget
 	}
 	w.ventures = w.speculating && !w.ranked
+	w.plainNulls = w.links && !w.floorless && !w.pull && w.overdraft == 0
 	for i := w.nextReady(0); i >= 0 && !w.interrupted(); i = w.nextReady(i + 1) {
 		if w.shaker == nil {
 			w.visit(&w.lps[i], budget)

@@ -67,6 +67,18 @@ func (q *Inbox[M]) advance(p *Pool[M]) {
 	}
 }
 
+// Append is Push for a message that comes after all others in an inbox that has some,
+// and room for more. It reports whether that was so. Unlike Push, it is inlined.
+func (q *Inbox[M]) Append(e Event[M]) bool {
+	n := len(q.front)
+	if n <= q.head || n == cap(q.front) || q.later != nil || q.front[n-1].Time >= e.Time {
+		return false
+	}
+	q.front = q.front[:n+1]
+	q.front[n] = e
+	return true
+}
+
 // Push adds a message and reports whether it is now the earliest.
 func (q *Inbox[M]) Push(p *Pool[M], e Event[M]) bool {
 	n := len(q.front)
@@ -93,6 +105,10 @@ func (q *Inbox[M]) Push(p *Pool[M], e Event[M]) bool {
 }
 
 func (q *Inbox[M]) pushCrowded(p *Pool[M], e Event[M]) bool {
+	if q.front == nil {
+		q.front = append(p.get(p.recent), e)
+		return true
+	}
 	p.probe = e
 	chunk := q.chunkFor(p)
 	if chunk >= 0 {
@@ -127,8 +143,6 @@ func (q *Inbox[M]) chunkFor(p *Pool[M]) int {
 func (q *Inbox[M]) makeRoom(p *Pool[M]) {
 	live := q.front[q.head:]
 	switch size := cap(q.front); {
-	case size == 0:
-		q.front = p.get(p.recent)
 	case 4*len(live) <= 3*size:
 		q.front, q.head = append(q.front[:0], live...), 0
 	case size < chunkSize:
@@ -170,9 +184,12 @@ func (q *Inbox[M]) Remove(p *Pool[M], e Event[M]) bool {
 	return found
 }
 
-// Slack reports whether Trim would give memory back.
-func (q *Inbox[M]) Slack() bool {
-	return cap(q.front) > 2*smallest && 16*(len(q.front)-q.head) < cap(q.front)
+// Slack reports whether Trim would give memory back. It starts an empty inbox over.
+func (q *Inbox[M]) Slack(p *Pool[M]) bool {
+	if q.Empty() {
+		q.front, q.head = q.front[:0], 0
+	}
+	return cap(q.front) > p.Keep && 16*(len(q.front)-q.head) < cap(q.front)
 }
 
 // Trim hands a buffer that is mostly unused back to the pool. A burst that

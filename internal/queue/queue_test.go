@@ -32,7 +32,7 @@ func TestInboxActsLikeASortedSlice(t *testing.T) {
 			at, found := slices.BinarySearchFunc(want, e, compare)
 			switch op := r.IntN(10); {
 			case op < 7 && step < 1200 || op < 1:
-				require.Equal(t, at == 0 && !found, inbox.Push(pool, e))
+				require.Equal(t, at == 0 && !found, !inbox.Append(e) && inbox.Push(pool, e))
 				want = slices.Insert(want, at, e)
 			case op%2 == 0:
 				if require.Equal(t, found, inbox.Remove(pool, e)); found {
@@ -43,7 +43,7 @@ func TestInboxActsLikeASortedSlice(t *testing.T) {
 				inbox.Drop(pool)
 				want = want[1:]
 			}
-			if chunked = chunked || inbox.later != nil; inbox.Slack() {
+			if chunked = chunked || inbox.later != nil; inbox.Slack(pool) {
 				inbox.Trim(pool)
 			}
 			require.Equal(t, len(want) == 0, inbox.Empty())
