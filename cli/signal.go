@@ -10,15 +10,18 @@ import (
 	"time"
 )
 
-// Tools such as timeout signal a process and then its group, which is one request.
-const signalEcho = 200 * time.Millisecond
+const (
+	// Tools such as timeout signal a process and then its group, which is one request.
+	signalEcho = 200 * time.Millisecond
+	// Someone who keeps pressing Ctrl-C must not cut short the removal of spill folders.
+	cleanupGrace = 5 * time.Second
+)
 
 // interruptibly calls work with a context that ends at the first Ctrl-C or SIGTERM.
 // At the second it gives up waiting, and leaves work running.
 func interruptibly(work func(ctx context.Context) int) (status int, finished bool) {
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
-	defer signal.Stop(signals)
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 
@@ -28,12 +31,14 @@ func interruptibly(work func(ctx context.Context) int) (status int, finished boo
 	for {
 		select {
 		case status := <-done:
+			signal.Stop(signals)
 			return status, true
 		case <-signals:
 			if first.IsZero() {
 				first = time.Now()
 				cancel()
 			} else if time.Since(first) > signalEcho {
+				time.AfterFunc(cleanupGrace, func() { signal.Stop(signals) })
 				return statusInterrupted, false
 			}
 		}

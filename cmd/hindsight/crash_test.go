@@ -98,17 +98,10 @@ func TestASignalPrintsTheResultsSoFarAndSaves(t *testing.T) {
 
 func TestASecondSignalEndsAStuckRunAndRemovesItsSpill(t *testing.T) {
 	t.Chdir(t.TempDir())
-	// Nobody reads the trace, so the run gets stuck in writing it.
-	require.NoError(t, syscall.Mkfifo("pipe", 0o666))
-	pipe, err := os.OpenFile("pipe", os.O_RDWR, 0)
-	require.NoError(t, err)
-	defer pipe.Close()
-	p := spawn(t, "run phold --lps 256 --lookahead 0 --mode timewarp --optimism inf --memory 4KiB --workers 2 --spill-dir spill --trace pipe")
-	p.await(t, exists("spill/*/*.sst"))
-	_, err = pipe.Read(make([]byte, 1))
-	require.NoError(t, err)
+	p := spawn(t, "run stuck --depots 60 --end 1e9 --mode timewarp --optimism 2 --memory 1KiB --workers 2 --spill-dir spill")
+	p.await(t, exists("stuck"))
 	for p.Process.Signal(os.Interrupt) == nil {
-		time.Sleep(50 * time.Millisecond)
+		time.Sleep(time.Millisecond)
 	}
 	p.result().Refused(t, 130, "stopped at once")
 	if runtime.GOOS == "linux" {

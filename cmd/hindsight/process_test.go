@@ -15,6 +15,7 @@ import (
 
 	"github.com/hindsight-pdes/hindsight/cli"
 	"github.com/hindsight-pdes/hindsight/internal/clitest"
+	"github.com/hindsight-pdes/hindsight/kernel"
 )
 
 // With this variable set, the test binary is the command. Its value is a folder in
@@ -29,11 +30,31 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-// withRelay adds a model that emits output and can fail.
+// withRelay adds a model that emits output and can fail, and one that hangs.
 func withRelay() cli.Program {
 	p := program()
-	p.Models = append(p.Models, clitest.RelayModel())
+	p.Models = append(p.Models, clitest.RelayModel(), stuckModel())
 	return p
+}
+
+// stuckModel makes the file "stuck" and hangs, once its history is on disk in "spill".
+func stuckModel() cli.Entry {
+	stuck := clitest.RelayModel()
+	stuck.Name = "stuck"
+	stuck.Build = func(r clitest.Relay) (*kernel.Model[clitest.Parcel], error) {
+		model, err := r.Model()
+		if err != nil {
+			return nil, err
+		}
+		model.Output = func(kernel.Output[clitest.Parcel]) error {
+			if exists("spill/*/*.sst")() && os.WriteFile("stuck", nil, 0o666) == nil {
+				time.Sleep(time.Hour)
+			}
+			return nil
+		}
+		return model, nil
+	}
+	return stuck
 }
 
 func inProcess(t *testing.T, line string) clitest.Report {

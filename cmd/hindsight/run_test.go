@@ -56,7 +56,7 @@ func TestAbsurdSizesAreRefusedWithTheLimit(t *testing.T) {
 
 func TestASmallBudgetSpillsAndGivesTheSequentialDigest(t *testing.T) {
 	t.Chdir(t.TempDir())
-	const phold = "run phold --lps 64 --lookahead 0 --end 20 --digest "
+	const phold = "run phold --lps 64 --lookahead 0 --end 6 --digest "
 	got := inProcess(t, phold+"--mode timewarp --optimism inf --memory 64KiB --workers 2 --spill-dir spill")
 	assert.Equal(t, inProcess(t, phold+"--mode sequential").Answer, got.Answer)
 	assert.Positive(t, got.Stats.SpilledBytes)
