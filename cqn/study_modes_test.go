@@ -183,7 +183,11 @@ func TestEachDisciplineHasItsLookback(t *testing.T) {
 
 func TestPrecisionStopsAtTheSameTimeInEveryMode(t *testing.T) {
 	var want studyOutcome
-	for _, mode := range kernel.Modes() {
+	modes := kernel.Modes()
+	if testing.Short() {
+		modes = []kernel.Mode{kernel.Sequential, kernel.Hybrid}
+	}
+	for _, mode := range modes {
 		s := newStudy(t, merging(Station{Servers: 2, Capacity: 3}), StudyOptions{Seed: 1, Precision: 0.2})
 		got := finishStudy(t, s, startStudy(t, s, kernel.Config{Mode: mode, Workers: 3, ScheduleSeed: 1}), math.Inf(1))
 		if mode == kernel.Sequential {
@@ -207,7 +211,11 @@ func TestResumedStudyGivesTheUninterruptedResults(t *testing.T) {
 			n := randomNetwork(3)
 			s := newStudy(t, n, c.options)
 			want := finishStudy(t, s, startStudy(t, s, kernel.Config{Mode: kernel.Sequential}), c.end)
-			for _, pause := range []float64{0.3, 128, 130.5, 277} {
+			pauses := []float64{0.3, 128, 130.5, 277}
+			if testing.Short() {
+				pauses = pauses[3:]
+			}
+			for _, pause := range pauses {
 				first := newStudy(t, n, c.options)
 				sim := startStudy(t, first, kernel.Config{Workers: 2, ScheduleSeed: 1})
 				reason, err := first.Drive(sim, c.planned, func(until float64) (bool, error) {

@@ -117,7 +117,7 @@ func withoutTies(n *Network) *Network {
 func TestLookbackStationsDoWhatPlainOnesDo(t *testing.T) {
 	const end = 50
 	var lookbacks, dropped uint64
-	for seed := range uint64(100) {
+	for seed := uint64(0); seed < 30 || seed < 100 && !testing.Short(); seed++ {
 		n := withoutTies(randomNetwork(seed))
 		if n.Validate() != nil {
 			continue

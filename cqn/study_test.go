@@ -43,6 +43,13 @@ func study(ctx context.Context, n *cqn.Network, options cqn.StudyOptions, end fl
 	return results, reason, err
 }
 
+// skipStatistics leaves out of short runs the tests that need many events and only one goroutine.
+func skipStatistics(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a long sequential run")
+	}
+}
+
 func listed(m *cqn.Measures) []float64 {
 	return []float64{m.Throughput, m.Utilization, m.QueueLength, m.ResponseTime, m.DropRate}
 }
@@ -80,6 +87,7 @@ func queue(rate float64, stations ...cqn.Station) *cqn.Network {
 func expo(mean float64) cqn.Service { return cqn.Service{Dist: cqn.DistExponential, Mean: mean} }
 
 func TestSimulationAgreesWithTheSolver(t *testing.T) {
+	skipStatistics(t)
 	networks := map[string]*cqn.Network{
 		"M/M/3/5":     queue(4, cqn.Station{Servers: 3, Capacity: 5, Service: expo(1)}),
 		"Erlang loss": queue(4, cqn.Station{Discipline: cqn.Delay, Capacity: 4, Service: cqn.Service{Dist: cqn.DistConstant, Mean: 1}}),
@@ -106,6 +114,7 @@ func TestSimulationAgreesWithTheSolver(t *testing.T) {
 
 // The Pollaczek-Khinchine formula depends on a distribution's second moment as well as its mean.
 func TestEachDistributionQueuesAsItsVarianceSays(t *testing.T) {
+	skipStatistics(t)
 	for squaredCV, service := range map[float64]cqn.Service{
 		0:        {Dist: cqn.DistConstant, Mean: 1},
 		1.0 / 12: {Dist: cqn.DistUniform, Min: 0.5, Max: 1.5},
@@ -120,10 +129,8 @@ func TestEachDistributionQueuesAsItsVarianceSays(t *testing.T) {
 }
 
 func TestAbout95PercentOfIntervalsCoverTheExactValue(t *testing.T) {
-	seeds := uint64(80)
-	if testing.Short() {
-		seeds = 25
-	}
+	skipStatistics(t)
+	const seeds = uint64(80)
 	for name, end := range map[string]float64{"central-server.yaml": 1500, "textbook.json": endless} {
 		n, covered, all := example(t, name), 0, 0
 		for seed := range seeds {
