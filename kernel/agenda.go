@@ -5,6 +5,7 @@ import (
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
+	"github.com/hindsight-pdes/hindsight/internal/spill"
 )
 
 // An agenda knows which of a worker's LPs to visit.
@@ -43,7 +44,7 @@ func (a *agenda) file(lp int32, next, due Stamp, stays bool) {
 		a.ready.Remove(lp)
 	}
 	if due.Time <= math.MaxFloat64 {
-		a.dues.Set(lp, due)
+		a.dues.SetTime(lp, due.Time)
 	}
 	if a.ranks {
 		a.touched = append(a.touched, lp)
@@ -63,3 +64,5 @@ func raise(eit *gvt.EIT, input int32, promise Stamp) { eit.Raise(input, promise)
 func promiseOf(bound, next Stamp, lookahead float64) Stamp {
 	return gvt.Promise(bound, next, lookahead)
 }
+
+func historyFull(log *spill.Log) bool { return log.Full() }

@@ -142,6 +142,10 @@ func (s *Simulation[M]) populate() error {
 			}
 			kinds[reflect.TypeOf(g.prototype)] = k
 		}
+		if k.holds {
+			// Held sends are in no ranking.
+			s.pace.holders, s.pace.gauge.mayOrder = true, false
+		}
 		s.shapes = append(s.shapes, k.shape.Fingerprint())
 		for _, id := range g.All() {
 			if w, p := s.find(id); p != nil {
@@ -160,10 +164,7 @@ func (s *Simulation[M]) populate() error {
 				p.setDoubtful(false)
 				k.shape.Bind(p.state, w.journalFor(k))
 			}
-			if k.holds {
-				// Held sends are in no ranking.
-				w.holders, s.pace.gauge.mayOrder = true, false
-			}
+			w.holders = w.holders || k.holds
 			members[local] = members[local][:0]
 		}
 	}

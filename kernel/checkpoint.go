@@ -62,7 +62,7 @@ func (s *Simulation[M]) fingerprint() uint64 {
 
 // Save writes the simulation's state at Now, for [Restore]. The bytes do not depend on
 // the mode, the workers or the ranks. They carry no checksum, and Save is not atomic:
-// package cli adds both. In a cluster only rank 0 writes.
+// package checkpoint adds both. In a cluster only rank 0 writes.
 func (s *Simulation[M]) Save(to io.Writer) error {
 	if s.err != nil {
 		return s.err
@@ -125,7 +125,7 @@ func (s *Simulation[M]) encode(b []byte, p *process[M]) []byte {
 		}
 	}
 	var agreed []terms
-	if p.extra != nil && p.extra.contract != nil && p.extra.contract.final != (Stamp{}) {
+	if p.extra != nil && p.extra.contract != nil && p.extra.contract.amended {
 		if agreed = p.extra.contract.settled; len(s.model.links) == 0 {
 			agreed = agreed[:1]
 		}
@@ -234,7 +234,7 @@ func (w *worker[M]) decode(p *process[M], body []byte) bool {
 		if int(i) >= len(agreed) || !validLookahead(t.lookahead) || !(t.quiet.Time >= 0) {
 			return false
 		}
-		p.extra.contract.final = Stamp{Step: 1}.Max(Stamp{Time: w.sim.now})
+		p.extra.contract.amended = true
 		agreed[i], w.lookahead = t, min(w.lookahead, t.lookahead)
 	}
 	var err error

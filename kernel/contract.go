@@ -10,7 +10,8 @@ import (
 
 // SetLookahead changes the LP's lookahead from this event on. An increase holds at
 // once. A decrease holds only as time advances: nothing may be sent for earlier
-// than the old lookahead allowed at this event.
+// than the old lookahead allowed at this event. An event that relies on a decrease
+// depends on the one that made it, which an LB function must allow for.
 func (c *Context[M]) SetLookahead(lookahead float64) { c.changeLookahead(-1, lookahead) }
 
 // SetLinkLookahead is SetLookahead for the links that lead to one LP.
@@ -50,6 +51,10 @@ func (c *Context[M]) amend(change amendment[M]) {
 	agreed := c.worker.contractOf(c.lp)
 	if change.cause = publicEvent(&c.event); c.Now().Before(agreed.final) {
 		return // a replay of an event whose change is already final
+	}
+	if !c.staged {
+		// Or a long visit would scan all its own changes at each send.
+		agreed.settle(c.Now().Min(c.worker.bound).Min(c.lp.next()))
 	}
 	at := len(agreed.pending)
 	for at > 0 && c.Before(change.cause, agreed.pending[at-1].cause) {
@@ -106,7 +111,8 @@ func (change *amendment[M]) applyTo(t *terms) {
 type contract[M any] struct {
 	settled []terms        // the LP's, then each link's
 	pending []amendment[M] // in the order of their events, none before final
-	final   Stamp
+	final   Stamp          // in this run
+	amended bool           // settled is not what the model declared
 }
 
 // earliestSend returns the first stamp that an event at now may send for.
@@ -135,7 +141,7 @@ func (c *contract[M]) settle(before Stamp) (latest float64) {
 	for ; n < len(c.pending) && c.pending[n].cause.Stamp.Before(before); n++ {
 		c.pending[n].applyTo(&c.settled[c.pending[n].link+1])
 		latest = c.pending[n].cause.Stamp.Time
-		c.final = c.pending[n].cause.Stamp.After(0)
+		c.final, c.amended = c.pending[n].cause.Stamp.After(0), true
 	}
 	c.pending = slices.Delete(c.pending, 0, n)
 	return latest

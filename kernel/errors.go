@@ -48,6 +48,10 @@ func (w *worker[M]) blame(recovered any) *ModelError {
 	return failure
 }
 
+func strayPanic(recovered any) error {
+	return fmt.Errorf("panic outside any event: %v\n%s", recovered, debug.Stack())
+}
+
 // fail stops an LP at an event that is certain to commit. The run goes on until
 // GVT passes it, since an earlier event elsewhere may fail too.
 func (w *worker[M]) fail(p *process[M], failure *ModelError) {
@@ -89,9 +93,13 @@ func (w *worker[M]) recoverFrom(recovered any) {
 	p := w.ctx.lp
 	if p == nil || p.extra != nil && !w.ctx.Now().Before(p.extra.failed) {
 		// No event can be the cause, so going on could only repeat the panic.
-		w.fault = fmt.Errorf("panic outside any event: %v\n%s", recovered, debug.Stack())
+		w.fault = strayPanic(recovered)
 		return
 	}
-	w.fail(p, w.blame(recovered))
+	if w.ctx.staged {
+		w.abandon(p)
+	} else {
+		w.fail(p, w.blame(recovered))
+	}
 	w.touch(p.index)
 }

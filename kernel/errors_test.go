@@ -127,20 +127,11 @@ func TestABrokenLBIsReportedWhereARunCanSeeIt(t *testing.T) {
 	assert.ErrorContains(t, err, "p0 at time 9: has a broken LB function")
 
 	// What it sends depends on all that came before, whatever its LB says.
-	m := cast(script{init: at(1), handle: relay(1, 1)})
-	counter := script{init: at(9), lb: infinite, handle: func(ctx *cue, seen *int, _ int) { *seen++; ctx.Send(2, 1, *seen) }}
-	kernel.Add(m, "liar", 1, func(int) universalPuppet { return universalPuppet{puppet{script: &counter}} })
+	m := cast(script{init: at(1, 2, 3, 4, 5, 6, 7, 8), handle: relay(1, 0.5)})
+	addUniversal(m, 1, script{init: at(9), handle: func(ctx *cue, seen *int, _ int) { *seen++; ctx.Send(2, 1, *seen) }})
 	kernel.Add(m, "sink", 1, func(int) puppet { return puppet{script: &script{}} })
-	config := reckless(2)
-	_, _, err = play(t, m, config)
-	assert.NoError(t, err, "speculative sends can be cancelled")
-	found := false
-	for seed := range uint64(50) {
-		counter.init = at(3)
-		_, _, err = play(t, m, kernel.Config{Mode: kernel.LBGVT, Workers: 2, ScheduleSeed: seed + 1})
-		found = found || err != nil && assert.ErrorContains(t, err, "liar at time 3: has a broken LB")
-	}
-	assert.True(t, found)
+	_, _, err = play(t, m, kernel.Config{Mode: kernel.LBGVT, Workers: 2})
+	assert.ErrorContains(t, err, "universal at time 9: has a broken LB")
 }
 
 type leaky struct{ Scores []int }

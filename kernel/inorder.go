@@ -71,7 +71,7 @@ func (w *worker[M]) takeHanded() {
 
 // runInOrder executes the worker's events for as long as they are the earliest of all.
 func (w *worker[M]) runInOrder() {
-	w.ventures = false
+	w.ventures, w.passing, w.plainNulls = false, false, false
 	for w.rankTouched(); w.quota > 0 && !w.crossed && !w.interrupted(); {
 		at, i := w.first()
 		if !at.Before(w.limit) || w.rival.Before(at) {

@@ -68,7 +68,7 @@ func (k *kind[M]) checkMethods(t reflect.Type) error {
 	}{
 		{has(t.MethodByName("Init")), k.init != nil, "Init", "the signature in kernel.Initializer"},
 		{has(t.MethodByName("Wake")), k.waker != nil, "Wake", "the signature in kernel.Waker"},
-		{has(t.MethodByName("HandleSet")), k.set != nil && k.lookback == nil, "HandleSet", "the signature in kernel.SetHandler, and no Lookback"},
+		{has(t.MethodByName("HandleSet")), k.set != nil && k.lb == nil, "HandleSet", "the signature in kernel.SetHandler, and no LB"},
 		{has(t.MethodByName("Lookback")), k.lookback != nil && !k.universal, "Lookback", "an LB beside it, both as in kernel.Lookbacker, and no universal procedure"},
 		{has(t.MethodByName("LB")), k.lookback != nil || k.lb != nil && k.universal, "LB", "the signature in kernel.Lookbacker, and a Lookback or the universal procedure"},
 		{has(t.MethodByName("Absorb")), k.absorber != nil && k.lookback != nil, "Absorb", "the signature in kernel.Absorber, and a Lookback"},

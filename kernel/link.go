@@ -10,17 +10,17 @@ import (
 // A link is the sender's end of a declared link. An LP's links to single LPs come
 // first, sorted by receiver; its links to groups follow.
 type link struct {
-	to      Group
-	index   int32 // among the LP's links
-	ordered bool
-	least   float64 // the greater of the link's lookahead and the LP's
-	last    Stamp   // of the latest message, if ordered
+	to       Group
+	ordered  bool
+	least    float64        // the greater of the link's lookahead and the LP's
+	last     Stamp          // of the latest message, if ordered
+	receiver unsafe.Pointer // the process, if this is an express link
 	// promised is the latest promise. It goes to outlet, unless there is a spread.
 	promised  Stamp
 	outlet    outlet
+	index     int32 // among the LP's links
 	spread    *spread
 	lookahead float64
-	receiver  unsafe.Pointer // the process, if this is an express link
 }
 
 // admits reports whether a message keeps the link's declared promises.

@@ -43,8 +43,8 @@ type Waker[M any] interface {
 	Wake(ctx *Context[M])
 }
 
-// A SetHandler is an LP that takes simultaneous messages together. It cannot
-// also be a [Lookbacker].
+// A SetHandler is an LP that takes simultaneous messages together. Its only
+// lookback is the [Universal] procedure with no LB method.
 type SetHandler[M any] interface {
 	// HandleSet replaces Handle. It gets all messages of one stamp, in the order of
 	// their fields, and must not keep the slice.
@@ -60,7 +60,7 @@ type Lookbacker[M any] interface {
 	Lookback(ctx *Context[M], message M)
 	// LB returns the virtual lookback time if e ran now: every straggler strictly
 	// later than it can still be absorbed, and changes nothing that e sends or
-	// emits. It lies between the zero Stamp, for infinite lookback, and e.Stamp,
+	// emits. It ranges from the zero Stamp, for infinite lookback, to e.Stamp,
 	// for none. LB must not change the LP.
 	LB(e Event[M]) Stamp
 }

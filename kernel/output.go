@@ -149,7 +149,13 @@ func (s *scribe[M]) takeCommitted(records []record[M], before Stamp) []record[M]
 
 // deliver passes a round's records to the model's sinks. All workers release up to
 // the same stamp, so sorting one round at a time gives the global order.
-func (s *Simulation[M]) deliver(posts []*post[M]) error {
+func (s *Simulation[M]) deliver(posts []*post[M]) (err error) {
+	// As an error, a sink's panic reaches the other ranks too.
+	defer func() {
+		if recovered := recover(); recovered != nil {
+			err = strayPanic(recovered)
+		}
+	}()
 	records := s.records[:0]
 	for _, from := range posts {
 		for i := range from.records {

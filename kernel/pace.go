@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
@@ -41,14 +42,16 @@ type plan struct {
 type pace struct {
 	plan
 	protocol
-	gvt      Stamp
-	failure  Stamp
-	throttle throttle
-	optimism rollback.Optimism
-	fixed    float64 // the user's optimism, or 0
-	gauge    gauge
-	shake    *Rand
-	window   bool
+	gvt       Stamp
+	failure   Stamp
+	throttle  throttle
+	optimism  rollback.Optimism
+	fixed     float64 // the user's optimism, or 0
+	gauge     gauge
+	shake     *Rand
+	window    bool
+	holders   bool // some LP holds its sends, and so speculates in every lookback mode
+	throttled bool // the last round had more safe work than it was allowed
 
 	stalled, patience        uint64 // rounds without progress, and how many make a deadlock
 	rounds, deadlocks, peaks uint64
@@ -72,8 +75,8 @@ func newPace(c Config, workers, lps int) pace {
 	return p
 }
 
-func (p *pace) start(until float64) {
-	p.plan = plan{round: p.round, horizon: Stamp{Time: until}, inOrder: p.sequential}
+func (p *pace) start(now, until float64) {
+	p.plan = plan{round: p.round, floor: Stamp{Time: now}, horizon: Stamp{Time: until}, inOrder: p.sequential}
 	p.failure = gvt.Never()
 }
 
@@ -117,7 +120,7 @@ func (p *pace) advance(total *report) {
 }
 
 func (p *pace) raiseFloor(total *report) {
-	if p.floorless {
+	if p.floorless && !p.stopping {
 		// A cycle with lookahead trades null messages for ever, so it is a deadlock too
 		// if none of them has helped for longer than one takes to pass every LP.
 		if p.stalled++; total.events > 0 || total.helped {
@@ -134,12 +137,16 @@ func (p *pace) raiseFloor(total *report) {
 
 func (p *pace) setLimits(total *report) {
 	ahead := p.throttle.observe(p.gvt.Time, total.events)
-	p.optimism.Observe(p.gvt.Time, total.events, total.undone)
+	if p.speculating || p.holders {
+		p.optimism.Observe(p.gvt.Time, total.events, total.undone)
+	} else {
+		p.optimism.Pause(p.gvt.Time)
+	}
 	optimism := p.optimism.Window()
 	policy := safeOnly
 	if p.always {
 		policy = speculate
-	} else if p.optimistic {
+	} else if p.optimistic && (p.gauge.policy != safeOnly || !p.throttled) {
 		policy, p.quota = p.gauge.next(total)
 	}
 	if p.shake != nil {
@@ -159,6 +166,7 @@ func (p *pace) setLimits(total *report) {
 		p.limit = p.limit.Max(p.floor)
 	}
 	p.limit = p.limit.Min(p.horizon)
+	p.throttled = p.limit.Before(p.floor)
 	if p.fixed > 0 {
 		p.reach = Stamp{Time: p.gvt.Time + p.fixed, Step: lastStep}.Min(p.horizon)
 	} else {
@@ -170,19 +178,23 @@ func (p *pace) setLimits(total *report) {
 // some queue, the kernel's or a model's, so the distance is what GVT covers in a
 // few epochs of a fixed number of events.
 type throttle struct {
-	epoch, events uint64
-	start, window float64
-	started       bool
+	epoch, events   uint64
+	advance, window float64 // of GVT in this epoch, and what the last one allows
+	gvt, stride     float64 // stride is a recent step of GVT
+	started         bool
 }
 
 func (t *throttle) observe(gvt float64, events uint64) float64 {
-	if !t.started {
-		t.start, t.started = gvt, true
+	if step := gvt - t.gvt; t.started && step > 0 {
+		// A leap over a quiet spell says nothing about the pace after it.
+		counted := min(step, 4*t.stride)
+		t.advance += counted
+		t.stride = cmp.Or(max(counted, t.stride/2), step)
 	}
-	advance := gvt - t.start
+	t.gvt, t.started = gvt, true
 	if t.events += events; t.events >= t.epoch {
-		t.window = max(2*advance, t.window/4)
-		t.start, t.events, advance = gvt, 0, 0
+		t.window = max(2*t.advance, t.window/4)
+		t.events, t.advance = 0, 0
 	}
-	return max(t.window, 4*advance)
+	return max(t.window, 4*t.advance)
 }

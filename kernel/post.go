@@ -68,7 +68,7 @@ func (w *worker[M]) dispatch(to LPID, event queue.Event[M]) {
 		out.messages, w.crossed = append(out.messages, envelope[M]{event, home.index}), true
 		return
 	}
-	if p := &w.lps[home.index]; p.inbox.Push(&w.pool, event) {
+	if p := &w.lps[home.index]; p.inbox.Push(&w.pool, event) && event.Time <= p.Timer.Time {
 		if w.inOrder {
 			w.ranking.Lower(home.index, event.Stamp())
 		} else {

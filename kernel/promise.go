@@ -99,27 +99,24 @@ func (w *worker[M]) forgetPromises() {
 }
 
 // promiseOn returns the earliest stamp of any message that the LP can yet send on a
-// link, or on any if that is -1.
+// link, or on any if that is -1. Held sends come on top.
 func (p *process[M]) promiseOn(via int32, bound, next Stamp) Stamp {
-	var promise Stamp
 	switch {
 	case p.extra != nil && p.extra.contract != nil:
-		promise = p.extra.contract.promise(bound, next, via)
+		return p.extra.contract.promise(bound, next, via)
 	case via < 0:
-		promise = gvt.Promise(bound, next, p.lookahead)
+		return gvt.Promise(bound, next, p.lookahead)
 	default:
-		promise = gvt.Promise(bound, next, p.links[via].least)
+		return gvt.Promise(bound, next, p.links[via].least)
 	}
-	if p.extra != nil {
-		promise = promise.Min(p.extra.firstHeld())
-	}
-	return promise
 }
 
 // promise raises the promises of the LP's links.
 func (w *worker[M]) promise(p *process[M], bound, next Stamp) {
 	// Only final sends raise an ordered link's promise.
-	settled := !p.doubtful && (p.extra == nil || p.extra.debts.Empty())
+	// A straggler can make a universal LP send before its last message, too.
+	settled := !p.doubtful && (p.extra == nil || p.extra.debts.Empty()) && (!p.kind.universal || p.Clock.Before(bound.Min(next)))
+	held := p.firstHeld()
 	wanted := w.pull && next.Before(w.horizon) && !w.unspent
 	for i := range p.links {
 		l := &p.links[i]
@@ -129,7 +126,7 @@ func (w *worker[M]) promise(p *process[M], bound, next Stamp) {
 		case p.extra == nil:
 			promise = promiseOf(bound, next, l.least)
 		default:
-			promise = p.promiseOn(int32(i), bound, next)
+			promise = p.promiseOn(int32(i), bound, next).Min(held)
 		}
 		promise, null := l.improve(promise, settled)
 		raised := l.promised.Before(promise)

@@ -259,6 +259,29 @@ func TestRandomModelsMatchOnSeveralRanks(t *testing.T) {
 	assert.Positive(t, sums["Lookbacks"])
 }
 
+func TestRandomModelsMatchWithInputAndNoDigest(t *testing.T) {
+	for seed := range randomSeeds(6) {
+		r := kernel.NewRand(seed, 96)
+		cut := float64(r.IntN(14)) / 2
+		run := func(config kernel.Config) (a account) {
+			model := randomModel(seed)
+			a.listen(model)
+			model.Trace, config.Digest, config.Observe, config.Deadlock = nil, false, nil, ""
+			sim, err := kernel.New(model, config)
+			require.NoError(t, err)
+			_, err = sim.Run(t.Context(), cut)
+			for i := 0; err == nil && i < min(model.Len(), 3); i++ {
+				err = sim.Inject(kernel.LPID(i), cut+float64(i%2), token{uint8(i), 10})
+			}
+			a.finish(sim, err, 15)
+			return a
+		}
+		config := randomConfig(&r)
+		config.Workers, config.ScheduleSeed = 1+r.IntN(5), seed%2*seed
+		requireSameAccount(t, run(kernel.Config{Mode: kernel.Sequential}), run(config), fmt.Sprint("seed ", seed))
+	}
+}
+
 func TestASeedReplaysTheSameSchedule(t *testing.T) {
 	run := func(schedule uint64) (observed []kernel.Observation) {
 		config := kernel.Config{Workers: 8, ScheduleSeed: schedule, Observe: func(o kernel.Observation) { observed = append(observed, o) }}

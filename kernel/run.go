@@ -3,10 +3,8 @@ package kernel
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"runtime"
-	"runtime/debug"
 	"runtime/pprof"
 	"strconv"
 	"sync"
@@ -28,7 +26,7 @@ func (s *Simulation[M]) run(ctx context.Context, until float64) error {
 	for i, w := range s.workers {
 		w.history.Log = store.Log(i)
 	}
-	s.pace.start(until)
+	s.pace.start(s.now, until)
 	unwatch := s.watch(ctx)
 	err = s.runThreads(ctx)
 	unwatch()
@@ -93,7 +91,7 @@ func (s *Simulation[M]) runThreads(ctx context.Context) error {
 			errs[i] = errGoexit
 			defer func() {
 				if recovered := recover(); recovered != nil {
-					errs[i] = fmt.Errorf("panic outside any event: %v\n%s", recovered, debug.Stack())
+					errs[i] = strayPanic(recovered)
 				}
 				if errs[i] != nil {
 					meeting.Break()

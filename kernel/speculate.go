@@ -59,10 +59,11 @@ func (w *worker[M]) commitExtra(p *process[M], final Stamp) {
 	x.held = slices.Delete(x.held, 0, n)
 }
 
-func (x *extra[M]) firstHeld() Stamp {
+// firstHeld returns the earliest stamp of a held send, or Never.
+func (p *process[M]) firstHeld() Stamp {
 	first := gvt.Never()
-	for i := range x.held {
-		first = first.Min(x.held[i].Send.Event.Stamp())
+	for i := 0; p.extra != nil && i < len(p.extra.held); i++ {
+		first = first.Min(p.extra.held[i].Send.Event.Stamp())
 	}
 	return first
 }
@@ -76,54 +77,56 @@ func justBefore(at Stamp) Stamp {
 
 // runAhead is the common case of stepCarefully, in a loop: a plain LP that speculates on
 // messages in order. It reports whether the next event needs the full treatment.
-func (w *worker[M]) runAhead(p *process[M], bound Stamp, done, budget int) (_ int, more bool) {
+func (w *worker[M]) runAhead(p *process[M], budget int) (done int, more bool) {
 	c, h := &w.ctx, &w.history
-	for !p.inbox.Empty() && done < budget && !w.watched && !h.Log.Full() {
+	for full := historyFull(h.Log); !p.inbox.Empty(); {
 		c.event = *p.inbox.First()
-		at := c.Now()
-		if !(p.Clock.Time < at.Time && bound.Time < at.Time && at.Time < p.Timer.Time) {
+		at := c.event.Time
+		if !(p.Clock.Time < at && w.bound.Time < at && at < p.Timer.Time) {
 			return done, true
 		}
-		if !(at.Time < w.reach.Time) {
-			return done, at.Time == w.reach.Time
+		if !(at < w.reach.Time) {
+			return done, at == w.reach.Time
+		}
+		if done >= budget || full || p.extra != nil {
+			return done, true
 		}
 		p.inbox.Drop(&w.pool)
 		h.Sends, w.annotated = h.Sends[:0], false
 		h.Begin(p.subject())
-		p.Clock, p.Last, p.HasLast, p.Window, p.Doubt = at, c.event.Message, true, at, at
-		if c.staged = true; !w.handles(p) {
-			// The full treatment will meet the same failure, and knows what to do.
-			w.discard(p, speculative)
-			p.inbox.Push(&w.pool, c.event)
-			return done, true
+		p.Clock, p.Last, p.HasLast, p.Window, p.Doubt = c.Now(), c.event.Message, true, c.Now(), c.Now()
+		c.staged = true
+		on(p.kind.handler, p.state).Handle(c, c.event.Message) // a panic goes to abandon
+		if w.watched {
+			w.recordEvent(p, &c.event, true)
 		}
 		c.staged, p.doubtful, p.careful = false, true, true
 		for i := range h.Sends {
 			send := &h.Sends[i]
-			send.Event.Flags = queue.Tentative
-			w.dispatch(LPID(send.To), send.Event)
+			if send.Event.Flags = queue.Tentative; LPID(send.To) == p.id && !w.observed {
+				p.inbox.Push(&w.pool, send.Event)
+			} else {
+				w.dispatch(LPID(send.To), send.Event)
+			}
 		}
-		if h.End(p.subject(), &c.event, rollback.Message, w.annotated); w.annotated {
+		if h.End(&p.Track, &c.event, rollback.Message, w.annotated) {
+			full = historyFull(h.Log)
+		}
+		if w.annotated {
 			w.fileAnnotations(p, speculative)
 		}
 		w.tally.events++
 		w.tally.speculated++
-		if done++; p.extra != nil {
-			return done, true
-		}
+		done++
 	}
-	return done, !p.inbox.Empty() || p.Timer.Before(w.reach) || p.Timer.Before(bound)
+	return done, p.Timer.Before(w.reach) || p.Timer.Before(w.bound)
 }
 
-// handles reports whether Handle returned.
-func (w *worker[M]) handles(p *process[M]) (returned bool) {
-	defer func() {
-		if !returned {
-			_ = recover()
-		}
-	}()
-	on(p.kind.handler, p.state).Handle(&w.ctx, w.ctx.event.Message)
-	return true
+// abandon undoes an event that failed in runAhead, and parks it until the bound reaches it.
+func (w *worker[M]) abandon(p *process[M]) {
+	w.discard(p, speculative)
+	p.inbox.Push(&w.pool, w.ctx.event)
+	p.extras().parked = w.ctx.Now()
 }
 
 // discard drops all effects of a staged event that failed or was declined.
@@ -254,7 +257,7 @@ func (w *worker[M]) attempt(p *process[M], kind rollback.Kind, how standing, deb
 		w.release(p, &h.Sends[i], how, debts)
 	}
 	if how != certain {
-		h.End(subject, &w.ctx.event, kind, w.annotated)
+		h.End(&p.Track, &w.ctx.event, kind, w.annotated)
 	}
 	if w.annotated {
 		w.fileAnnotations(p, how)

@@ -8,137 +8,155 @@ import (
 	"github.com/hindsight-pdes/hindsight/internal/queue"
 )
 
-// visit runs an LP until it has to wait or has used its budget, and returns how
-// many events that was.
+// visit runs an LP until it has to wait or has used its budget, and returns how many
+// events that was. Then it files the LP under what it waits for, and tells its
+// receivers what it will not send.
 func (w *worker[M]) visit(p *process[M], budget int) (done int) {
 	// Nothing may become final beyond the horizon, which a stop can have lowered.
-	bound := w.floor
+	w.bound = w.floor
 	if w.links {
-		bound = boundOf(&p.eit).Max(bound).Min(w.horizon)
+		w.bound = boundOf(&p.eit).Max(w.floor).Min(w.horizon)
 	}
-	w.due, w.unspent = gvt.Never(), false
-	for {
-		w.ctx.lp = p
-		if p.doubtful || p.extra != nil {
-			w.commit(p, bound)
-		}
-		if !p.careful {
-			done += w.runSafe(p, bound, budget-done)
-			if !w.ventures || w.unspent || !p.next().Before(w.reach) {
-				break
-			}
-		}
-		if w.ventures && p.extra == nil && p.kind.plain {
-			var more bool
-			if done, more = w.runAhead(p, bound, done, budget); !more {
-				break
-			}
-		}
-		progress := w.stepCarefully(p, bound, done < budget)
-		if len(w.antis) > 0 {
-			w.cancelLocal()
-		} else if progress == blocked {
-			break
-		}
-		if progress == executed {
-			done++
-		}
+	w.ctx.lp, w.due, w.unspent = p, gvt.Never(), false
+	if p.careful || p.extra != nil || w.ventures {
+		done = w.runCarefully(p, budget)
+	} else {
+		done = w.runSafe(p, budget)
 	}
 	if done == 0 {
 		w.idleVisits++
 	}
 	w.tally.peak = max(w.tally.peak, uint64(done))
-	w.leave(p, bound)
-	return done
-}
 
-// runSafe is the fast path: it runs safe events, with no history and final sends.
-func (w *worker[M]) runSafe(p *process[M], bound Stamp, budget int) (done int) {
-	for {
-		if !w.watched && !w.runPlainly(p, bound.Time, &done, budget) {
-			break
-		}
-		if w.ctx.event = p.peek(); !w.isSafe(p, bound) || !w.withinLimit(p, w.ctx.Now()) {
-			break
-		}
-		if done >= budget {
-			w.unspent = true
-			break
-		}
-		w.execute(p)
-		done++
+	if p.inbox.Slack(&w.pool) {
+		p.inbox.Trim(&w.pool)
 	}
-	if done > 0 {
-		w.tally.events += uint64(done)
-		if p.Clock.Time > w.latest {
-			w.latest = p.Clock.Time
-		}
+	next := p.next()
+	if p.extra != nil || w.outputs != nil {
+		next = w.fileCarefully(p)
+	} else {
+		w.file(p.index, next, w.due, w.unspent && w.sweeps)
+	}
+	if l := p.express; l != nil && w.plainNulls {
+		w.stats.NullMessages += w.promiseExpress(l, &(*process[M])(l.receiver).eit, w.bound, next, !p.doubtful)
+	} else if w.links {
+		w.promise(p, w.bound, next)
 	}
 	return done
 }
 
-// runPlainly runs the events whose times alone show that they are safe. It returns false
-// if they also show that the next is not, and leaves every tie to the full test.
-func (w *worker[M]) runPlainly(p *process[M], bound float64, done *int, budget int) (undecided bool) {
+// runSafe is the fast path. It asks the core's one question of each event: is its
+// lookback time within the bound? If so the event runs with no history, and its sends
+// are final. A message can still arrive at the bound, so equality is not enough.
+func (w *worker[M]) runSafe(p *process[M], budget int) (done int) {
 	c := &w.ctx
-	for *done < budget {
-		arrival := math.Inf(1)
-		if !p.inbox.Empty() {
-			arrival = p.inbox.First().Time
-		}
-		if at := p.Timer; at.Time < w.limit.Time {
-			c.event = queue.Event[M]{Time: at.Time, Step: at.Step, Flags: timerFlag}
-			lb := at.Time
-			if p.kind.lookback != nil {
-				lb = on(p.kind.lookback, p.state).LB(Event[M]{Stamp: at, Timer: true}).Time
+	for ; ; done++ {
+		if p.Timer.Time <= math.MaxFloat64 && (p.kind.lookback != nil || !p.arrival().Before(p.Timer)) {
+			c.event = queue.Event[M]{Time: p.Timer.Time, Step: p.Timer.Step, Flags: timerFlag}
+			lb, within := p.Timer, p.Timer.Before(w.limit)
+			if within && p.kind.lookback != nil {
+				lb = on(p.kind.lookback, p.state).LB(Event[M]{Stamp: lb, Timer: true})
 			}
 			// A timer may pass the LP's own pending messages like any others, if its lookback
 			// time allows. That keeps the LP's queue short and the branches predictable.
-			if lb < bound && lb < arrival && p.Timer.Time != p.Clock.Time {
-				if p.Clock.Time < p.Timer.Time {
-					p.Clock, p.HasLast = p.Timer, false
+			arrival := p.arrival()
+			if within && lb.Before(w.bound) && (lb.Time < arrival.Time && w.passing || !arrival.Before(p.Timer)) && done < budget {
+				if w.watched {
+					w.watch(p)
 				}
-				p.Timer = gvt.Never()
-				*done++
+				p.fire(p.Timer)
 				on(p.kind.waker, p.state).Wake(c)
 				continue
 			}
-			if at := p.Timer.Time; at <= arrival {
-				if at < arrival && bound < lb && lb <= at {
-					w.due = Stamp{Time: lb}
-					return false
-				}
-				return true
+			if !arrival.Before(p.Timer) {
+				w.wait(p, lb)
+				break
 			}
 		}
-		if !(arrival < bound && arrival < w.limit.Time && arrival < p.Timer.Time) {
-			if arrival > math.MaxFloat64 {
-				return p.Timer.Time <= math.MaxFloat64
-			}
-			return p.kind.lb != nil || !(bound < arrival && arrival < p.Timer.Time)
+		if p.inbox.Empty() {
+			break
 		}
 		c.event = *p.inbox.First()
-		switch {
-		case p.Clock.Time < arrival:
-			p.Clock, p.Last, p.HasLast = c.Now(), c.event.Message, true
-			p.inbox.Drop(&w.pool)
-			*done++
-			on(p.kind.handler, p.state).Handle(c, c.event.Message)
-		case arrival < p.Clock.Time:
-			p.inbox.Drop(&w.pool)
-			*done++
+		lb, within := c.Now(), c.Now().Before(w.limit)
+		if !lb.Before(w.bound) {
+			if p.kind.lookback == nil || c.event.Flags&queue.Tentative != 0 {
+				break
+			}
+			if within {
+				lb = on(p.kind.lookback, p.state).LB(Event[M]{Stamp: lb, Message: c.event.Message})
+			}
+			within = within && lb.Before(w.bound)
+		}
+		if !within || done >= budget {
+			w.wait(p, lb)
+			break
+		}
+		if w.watched {
+			w.watch(p)
+		}
+		p.inbox.Drop(&w.pool)
+		if c.event.Time < p.Clock.Time || c.event.Time == p.Clock.Time && w.isStraggler(p, &c.event) {
 			w.stats.Lookbacks++
 			on(p.kind.lookback, p.state).Lookback(c, c.event.Message)
-		default:
-			return true
+			continue
 		}
+		p.Clock, p.Last, p.HasLast = c.Now(), c.event.Message, true
+		on(p.kind.handler, p.state).Handle(c, c.event.Message)
 	}
-	return true
+	w.tally.events += uint64(done)
+	if done > 0 && p.Clock.Time > w.latest {
+		w.latest = p.Clock.Time
+	}
+	return done
 }
 
-// isSafe asks the core's one question of the context's event, at an LP with nothing
-// in doubt: is its lookback time within the bound? The LP's other pending events
-// come later than this one, so they are inside the window that it leaves.
+// wait notes why the context's event, whose lookback time is lb, does not run now.
+func (w *worker[M]) wait(p *process[M], lb Stamp) {
+	switch at := w.ctx.Now(); {
+	case !at.Before(w.limit):
+		w.throttled.SetTime(p.index, at.Time)
+	case lb.Before(w.bound):
+		w.unspent = true
+	case at.Before(lb) || math.IsNaN(lb.Time):
+		w.ctx.refuseLB(lb)
+	default:
+		w.due = lb
+	}
+}
+
+// runCarefully is runSafe for an LP that may speculate, or that needs more care.
+func (w *worker[M]) runCarefully(p *process[M], budget int) (done int) {
+	for {
+		w.ctx.lp = p
+		if p.doubtful || p.extra != nil {
+			w.commit(p, w.bound)
+		}
+		if !p.careful {
+			done += w.runSafe(p, budget-done)
+			if !w.ventures || w.unspent || !p.next().Before(w.reach) {
+				return done
+			}
+		}
+		if w.ventures && p.extra == nil && p.kind.plain {
+			ran, more := w.runAhead(p, budget-done)
+			if done += ran; !more {
+				return done
+			}
+		}
+		progress := w.stepCarefully(p, w.bound, done < budget)
+		if len(w.antis) > 0 {
+			w.cancelLocal()
+		} else if progress == blocked {
+			return done
+		}
+		if progress == executed {
+			done++
+		}
+	}
+}
+
+// isSafe is the question of runSafe, for the context's event at an LP that needs care
+// but has nothing in doubt.
 func (w *worker[M]) isSafe(p *process[M], bound Stamp) bool {
 	at := w.ctx.Now()
 	switch {
@@ -149,7 +167,6 @@ func (w *worker[M]) isSafe(p *process[M], bound Stamp) bool {
 	case p.kind.lb == nil || w.ctx.event.Flags&queue.Tentative != 0:
 		return false
 	}
-	// A message can still arrive at the bound, so equality is not enough.
 	lb := w.lookbackTime(p)
 	if lb.Before(bound) {
 		return true
@@ -162,21 +179,21 @@ func (w *worker[M]) withinLimit(p *process[M], at Stamp) bool {
 	if at.Before(w.limit) {
 		return true
 	}
-	w.throttled.Set(p.index, at)
+	w.throttled.SetTime(p.index, at.Time)
 	return false
 }
 
 // lookbackTime asks the LP for the LB of the context's event.
 func (w *worker[M]) lookbackTime(p *process[M]) Stamp {
 	lb := on(p.kind.lb, p.state).LB(publicEvent(&w.ctx.event))
-	if !(lb.Time >= 0) || w.ctx.Now().Before(lb) {
+	if math.IsNaN(lb.Time) || w.ctx.Now().Before(lb) {
 		w.ctx.refuseLB(lb)
 	}
-	return lb
+	return lb.Max(Stamp{})
 }
 
 func (c *Context[M]) refuseLB(lb Stamp) {
-	c.Fail(fmt.Errorf("has a broken LB function: it returned %v, which is not between 0 and the event's own stamp", lb))
+	c.Fail(fmt.Errorf("has a broken LB function: it returned %v, which is not at or before the event's own stamp", lb))
 }
 
 // execute takes the context's event off the LP's queue and runs it for good.
@@ -208,28 +225,16 @@ func (p *process[M]) fire(at Stamp) {
 	}
 }
 
-// leave ends a visit: it files the LP under what it waits for, and tells its
-// receivers what it will not send.
-func (w *worker[M]) leave(p *process[M], bound Stamp) {
-	next := p.next()
+// fileCarefully files an LP that has more than its next event to wait for, and returns
+// that event's stamp.
+func (w *worker[M]) fileCarefully(p *process[M]) Stamp {
+	next := w.pending(p)
 	if p.extra != nil {
-		next = w.pending(p)
-		w.commitExtra(p, bound.Min(next))
+		w.commitExtra(p, w.bound.Min(next))
 		w.due = w.due.Min(p.extra.awaits())
 	}
-	if p.inbox.Slack(&w.pool) {
-		p.inbox.Trim(&w.pool)
-	}
-	if p.extra == nil && w.outputs == nil {
-		w.file(p.index, next, w.due, w.unspent && w.sweeps)
-	} else {
-		w.file(p.index, w.unfinished(p, next), w.due, w.unspent && w.sweeps)
-	}
-	if l := p.express; l != nil && w.plainNulls {
-		w.stats.NullMessages += w.promiseExpress(l, &(*process[M])(l.receiver).eit, bound, next, !p.doubtful)
-	} else if w.links {
-		w.promise(p, bound, next)
-	}
+	w.file(p.index, w.unfinished(p, next), w.due, w.unspent && w.sweeps)
+	return next
 }
 
 // awaits returns the earliest stamp that the bound must pass to release a held
@@ -247,15 +252,15 @@ func (x *extra[M]) awaits() Stamp {
 
 // unfinished notes the LP's earliest send, and returns its share of GVT.
 func (w *worker[M]) unfinished(p *process[M], next Stamp) Stamp {
+	held := p.firstHeld()
 	if w.outputs != nil {
-		w.outputs.Set(p.index, w.earliestOutput(p, next))
+		w.outputs.Set(p.index, w.earliestOutput(p, next).Min(held))
 	}
-	if p.extra != nil && len(p.extra.held) > 0 {
-		// A held send is not delivered yet, so the floor, which is one step past
-		// GVT, must not pass it.
-		next = next.Min(justBefore(p.extra.firstHeld()))
+	if held == gvt.Never() {
+		return next
 	}
-	return next
+	// A held send is not delivered yet, so the floor, one step past GVT, must not pass it.
+	return next.Min(justBefore(held))
 }
 
 // earliestOutput returns the earliest stamp that the LP can send for, if it

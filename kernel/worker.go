@@ -28,9 +28,11 @@ type worker[M any] struct {
 	lookahead float64 // the least of any LP
 
 	// What the current visit has found, and may do.
+	bound    Stamp
 	due      Stamp
 	unspent  bool // the budget ran out before the work
 	ventures bool // it may speculate
+	passing  bool // a timer may run before an earlier message
 	budget   int
 
 	// In a round in stamp order: the other workers' earliest event, whether this one has
@@ -149,6 +151,9 @@ func (w *worker[M]) open() {
 	for i := range w.lps {
 		p := &w.lps[i]
 		p.Head, p.Window, p.Doubt = 0, Stamp{}, Stamp{}
+		if p.extra != nil && p.extra.contract != nil {
+			p.extra.contract.final = Stamp{}
+		}
 		w.touch(p.index)
 	}
 }
@@ -173,7 +178,7 @@ func (w *worker[M]) sweep() {
 	if w.sweeps {
 		budget = w.budget
 	}
-	w.ventures = w.speculating && !w.ranked
+	w.ventures, w.passing = w.speculating && !w.ranked, w.sweeps
 	w.plainNulls = w.links && !w.floorless && !w.pull && w.overdraft == 0
 	for i := w.nextReady(0); i >= 0 && !w.interrupted(); i = w.nextReady(i + 1) {
 		if w.shaker == nil {
@@ -216,7 +221,7 @@ func (w *worker[M]) rankTouched() {
 		p := &w.lps[w.touched[n-1]]
 		w.touched = w.touched[:n-1]
 		rank := w.pending(p)
-		if w.rankByLB && p.kind.lb != nil && !p.doubtful && rank.Before(w.limit) {
+		if w.rankByLB && p.kind.lb != nil && !p.doubtful && rank.Before(w.limit) && !(p.kind.universal && w.history.Log.Full()) {
 			w.ctx.lp = p
 			if w.ctx.event = p.peek(); w.ctx.event.Flags&queue.Tentative == 0 && (p.extra == nil || p.extra.parked != rank) {
 				rank = w.lookbackTime(p)

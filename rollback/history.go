@@ -13,6 +13,7 @@ import (
 	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/pad"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
 	"github.com/hindsight-pdes/hindsight/internal/spill"
 	"github.com/hindsight-pdes/hindsight/internal/state"
@@ -54,6 +55,7 @@ type Entry[M any] struct {
 	// Annotated is set if the event left output or a change of lookahead, which
 	// are filed under the entry's address.
 	Annotated bool
+	sendsAt   uint32
 	sends     uint32
 	undoBytes uint32
 }
@@ -82,47 +84,91 @@ type History[M any] struct {
 	// Sends collects the messages of the event between Begin and End.
 	Sends []Send[M]
 
-	before Track[M]
-	plain  []byte
+	draft
 }
 
-// Begin saves what the event that is about to run may change.
-func (h *History[M]) Begin(lp Subject[M]) {
-	h.before = *lp.Track
-	size := lp.Shape.PlainSize()
-	if cap(h.plain) < size {
-		h.plain = make([]byte, size, size+128)
-	}
-	h.plain = h.plain[:size]
-	lp.Shape.Save(h.plain, lp.State)
-	h.Journal.Begin(lp.State)
+// A draft is the entry of the event that is running. It is written where it will lie,
+// at the end of the log, unless the page has no room for it.
+//
+// An entry is followed by the LP's plain state, its sends and its containers' undo records.
+type draft struct {
+	start   unsafe.Pointer
+	size    int // of the entry and the plain state, in whole words
+	room    int // on the page; 0 if the draft is in scratch
+	scratch []uint64
 }
+
+func (d *draft) begin(log *spill.Log, journal *state.Journal, shape *state.Shape, lp unsafe.Pointer, header int) {
+	d.size = header + wholeWords(shape.PlainSize())
+	if d.start, d.room = log.Room(); d.room < d.size {
+		d.leavePage(0)
+	}
+	shape.Save(d.start, uintptr(header), lp)
+	journal.Begin(lp)
+}
+
+func wholeWords(bytes int) int { return (bytes + 7) &^ 7 }
+
+// leavePage moves the draft, of which that many bytes are written, to scratch.
+func (d *draft) leavePage(written int) {
+	if len(d.scratch) <= d.size/8 {
+		d.scratch = pad.Slice[uint64](d.size/8 + 1)
+	}
+	scratch := unsafe.Pointer(&d.scratch[0])
+	copy(bytesAt(scratch, written), bytesAt(d.start, written))
+	d.start, d.room = scratch, 0
+}
+
+func bytesAt(start unsafe.Pointer, n int) []byte { return unsafe.Slice((*byte)(start), n) }
+
+// end makes the draft a record, with space for the sends, and returns the size of the undo records.
+func (d *draft) end(log *spill.Log, journal *state.Journal, sendBytes int, time float64) (spill.Address, uint32) {
+	undo := journal.End()
+	size := d.size + sendBytes + wholeWords(len(undo))
+	var address spill.Address
+	if size <= d.room {
+		address = log.Claim(size, time)
+	} else {
+		d.leavePage(d.size)
+		var record []byte
+		address, record = log.Append(size, time)
+		copy(record, bytesAt(d.start, d.size))
+		d.start = unsafe.Pointer(&record[0])
+	}
+	if len(undo) > 0 {
+		copy(bytesAt(unsafe.Add(d.start, d.size+sendBytes), len(undo)), undo)
+	}
+	return address, uint32(len(undo))
+}
+
+// Begin saves what the event that is about to run may change. The log must not be used
+// until End or Abort.
+func (h *History[M]) Begin(lp Subject[M]) {
+	h.begin(h.Log, &h.Journal, lp.Shape, lp.State, headerSize[M]())
+	(*Entry[M])(h.start).Before = *lp.Track
+}
+
+// headerSize is an entry's size in whole words.
+func headerSize[M any]() int { return int(unsafe.Sizeof(Entry[M]{})+7) &^ 7 }
 
 // Abort puts the LP back as it was at Begin.
 func (h *History[M]) Abort(lp Subject[M]) {
 	state.Undo(lp.State, h.Journal.End())
-	lp.Shape.Restore(lp.State, h.plain)
-	*lp.Track = h.before
+	lp.Shape.Restore(lp.State, bytesAt(h.start, h.size)[headerSize[M]():])
+	*lp.Track = (*Entry[M])(h.start).Before
 }
 
-// End appends the event to the LP's chain.
-func (h *History[M]) End(lp Subject[M], event *queue.Event[M], kind Kind, annotated bool) {
-	undo := h.Journal.End()
-	sendsEnd := int(unsafe.Sizeof(Entry[M]{})) + len(h.Sends)*int(unsafe.Sizeof(Send[M]{}))
-	address, record := h.Log.Append(sendsEnd+len(h.plain)+len(undo), event.Time)
-	entry := (*Entry[M])(unsafe.Pointer(&record[0]))
-	entry.Before, entry.Event = h.before, *event
-	entry.Kind, entry.Annotated = kind, annotated
-	entry.sends, entry.undoBytes = uint32(len(h.Sends)), uint32(len(undo))
-	sends := entry.sent()
-	for i := range sends {
-		sends[i] = h.Sends[i]
+// End appends the event to the LP's chain, and reports whether that may have taken a new page.
+func (h *History[M]) End(track *Track[M], event *queue.Event[M], kind Kind, annotated bool) bool {
+	var undoBytes uint32
+	track.Head, undoBytes = h.end(h.Log, &h.Journal, len(h.Sends)*int(unsafe.Sizeof(Send[M]{})), event.Time)
+	entry := (*Entry[M])(h.start)
+	entry.Event, entry.Kind, entry.Annotated = *event, kind, annotated
+	entry.sendsAt, entry.sends, entry.undoBytes = uint32(h.size), uint32(len(h.Sends)), undoBytes
+	for i := range h.Sends {
+		*(*Send[M])(unsafe.Add(h.start, h.size+i*int(unsafe.Sizeof(Send[M]{})))) = h.Sends[i]
 	}
-	copy(record[sendsEnd:], h.plain)
-	if len(undo) > 0 {
-		copy(record[sendsEnd+len(h.plain):], undo)
-	}
-	lp.Track.Head = address
+	return h.room == 0
 }
 
 // Chain appends an event that ran together with the one just ended, and so has
@@ -130,7 +176,7 @@ func (h *History[M]) End(lp Subject[M], event *queue.Event[M], kind Kind, annota
 func (h *History[M]) Chain(lp Subject[M], event *queue.Event[M]) {
 	h.Sends = h.Sends[:0]
 	h.Begin(lp)
-	h.End(lp, event, Message, false)
+	h.End(lp.Track, event, Message, false)
 }
 
 // sent returns the sends that follow an entry in the log.
@@ -138,7 +184,7 @@ func (e *Entry[M]) sent() []Send[M] {
 	if e.sends == 0 {
 		return nil
 	}
-	return unsafe.Slice((*Send[M])(unsafe.Add(unsafe.Pointer(e), unsafe.Sizeof(*e))), e.sends)
+	return unsafe.Slice((*Send[M])(unsafe.Add(unsafe.Pointer(e), e.sendsAt)), e.sends)
 }
 
 // Read returns the entry at an address, valid until the log is next used.
@@ -147,12 +193,11 @@ func (h *History[M]) Read(address spill.Address) (*Entry[M], error) {
 	return entry, err
 }
 
-// read also returns the saved state that follows the entry's sends.
+// read also returns the whole record.
 func (h *History[M]) read(address spill.Address) (*Entry[M], []byte, error) {
 	record, err := h.Log.Read(address)
 	if err != nil {
 		return nil, nil, err
 	}
-	entry := (*Entry[M])(unsafe.Pointer(&record[0]))
-	return entry, record[unsafe.Sizeof(*entry)+uintptr(entry.sends)*unsafe.Sizeof(Send[M]{}):], nil
+	return (*Entry[M])(unsafe.Pointer(&record[0])), record, nil
 }

@@ -30,6 +30,9 @@ func NewOptimism(workers, lps int) Optimism {
 // Window returns how much virtual time past GVT may be executed.
 func (o *Optimism) Window() float64 { return o.window }
 
+// Pause takes a round without speculation, which says nothing about the window.
+func (o *Optimism) Pause(gvt float64) { o.start, o.rounds, o.events, o.undone = gvt, 0, 0, 0 }
+
 // Observe takes the totals of one round, which ended with GVT at the given time.
 func (o *Optimism) Observe(gvt float64, events, undone uint64) {
 	o.events += events
@@ -50,5 +53,5 @@ func (o *Optimism) Observe(gvt float64, events, undone uint64) {
 	default:
 		o.window = min(max(1.1*o.window, advance/roundsPerEpoch), maxReach*advance)
 	}
-	o.start, o.rounds, o.events, o.undone = gvt, 0, 0, 0
+	o.Pause(gvt)
 }

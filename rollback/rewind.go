@@ -3,6 +3,7 @@ package rollback
 import (
 	"errors"
 	"slices"
+	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/internal/queue"
 	"github.com/hindsight-pdes/hindsight/internal/spill"
@@ -40,13 +41,13 @@ func (r *Rewind[M]) Reset() {
 
 // Undo restores the LP to before its newest entry and returns that step.
 func (r *Rewind[M]) Undo(h *History[M], lp Subject[M]) (*Step[M], error) {
-	entry, saved, err := r.take(h, lp.Track.Head)
+	entry, record, err := r.take(h, lp.Track.Head)
 	if err != nil {
 		return nil, err
 	}
-	plain := lp.Shape.PlainSize()
-	state.Undo(lp.State, saved[plain:plain+int(entry.undoBytes)])
-	lp.Shape.Restore(lp.State, saved[:plain])
+	undo := record[uintptr(entry.sendsAt)+uintptr(entry.sends)*unsafe.Sizeof(Send[M]{}):]
+	state.Undo(lp.State, undo[:entry.undoBytes])
+	lp.Shape.Restore(lp.State, record[headerSize[M]():])
 	*lp.Track = entry.Before
 	return &r.Steps[len(r.Steps)-1], nil
 }
@@ -76,7 +77,7 @@ func (r *Rewind[M]) take(h *History[M], address spill.Address) (*Entry[M], []byt
 	if address == 0 {
 		return nil, nil, errExhausted
 	}
-	entry, saved, err := h.read(address)
+	entry, record, err := h.read(address)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -88,6 +89,7 @@ func (r *Rewind[M]) take(h *History[M], address spill.Address) (*Entry[M], []byt
 	step := &r.Steps[len(r.Steps)-1]
 	if step.Kind == Retraction {
 		r.retractions = append(r.retractions, len(r.Steps)-1)
+		return entry, record, nil
 	}
 	for i, at := range slices.Backward(r.retractions) {
 		if retraction := &r.Steps[at]; r.Handled(step, &retraction.Event) {
@@ -96,5 +98,5 @@ func (r *Rewind[M]) take(h *History[M], address spill.Address) (*Entry[M], []byt
 			break
 		}
 	}
-	return entry, saved, nil
+	return entry, record, nil
 }

@@ -232,7 +232,7 @@ func TestContainersMatchPlainGoThroughRollbacks(t *testing.T) {
 				want, history = history[keep].before, history[:keep]
 			default:
 				h := saved{before: want.clone(), plain: make([]byte, shape.PlainSize())}
-				shape.Save(h.plain, p)
+				shape.Save(unsafe.Pointer(unsafe.SliceData(h.plain)), 0, p)
 				journal.Begin(p)
 				event()
 				h.records = slices.Clone(journal.End())

@@ -51,32 +51,17 @@ func (x *Index) Set(i int32, at gvt.Stamp) {
 	x.setKey(uint(i), key(at.Time))
 }
 
+// SetTime is Set for an index that is never asked for its Min.
+func (x *Index) SetTime(i int32, time float64) { x.setKey(uint(i), key(time)) }
+
 func (x *Index) setKey(i uint, k uint64) {
 	x.leaves[i] = k
 	x.dirty[i/fanOut/64] |= 1 << (i / fanOut % 64)
 }
 
-// block returns a block's leaves in use, rounded up to a multiple of four.
+// block returns a block's leaves in use, rounded up to a multiple of lanes.
 func (x *Index) block(b uint) []uint64 {
-	return x.leaves[b*fanOut : min((b+1)*fanOut, uint(x.size+3)&^3)]
-}
-
-func least(keys []uint64) uint64 {
-	var a, b, c, d uint64 = neverKey, neverKey, neverKey, neverKey
-	for ; len(keys) >= 4; keys = keys[4:] {
-		a, b, c, d = min(a, keys[0]), min(b, keys[1]), min(c, keys[2]), min(d, keys[3])
-	}
-	return min(a, b, c, d)
-}
-
-// atMost returns a bit for each key that is no greater than limit.
-func atMost(keys []uint64, limit uint64) (found uint64) {
-	limit++
-	for i := len(keys); i >= 4; i -= 4 {
-		k := keys[i-4 : i : i]
-		found = found<<4 | ((k[0]-limit)>>63 + (k[1]-limit)>>63*2) | ((k[2]-limit)>>63+(k[3]-limit)>>63*2)*4
-	}
-	return found
+	return x.leaves[b*fanOut : min((b+1)*fanOut, uint(x.size+lanes)&^(lanes-1))]
 }
 
 // repair brings the minima up to date and returns the least key.

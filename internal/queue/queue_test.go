@@ -114,3 +114,17 @@ func TestIndexAndRankingAgreeWithAScan(t *testing.T) {
 		require.Equal(t, gvt.Never(), at)
 	}
 }
+
+func TestScansAgreeWithTheirPortableForms(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 2))
+	for range 500 {
+		keys := make([]uint64, lanes*(1+r.IntN(fanOut/lanes)))
+		for i := range keys {
+			keys[i] = key([]float64{0, 5e-324, r.Float64(), r.Float64(), math.Inf(1)}[r.IntN(5)])
+		}
+		limit := keys[r.IntN(len(keys))]
+		require.Equal(t, slices.Min(keys), least(keys))
+		require.Equal(t, slices.Min(keys), leastPortably(keys))
+		require.Equal(t, atMostPortably(keys, limit), atMost(keys, limit))
+	}
+}

@@ -2,7 +2,7 @@ package queue
 
 import (
 	"math"
-	"math/bits"
+	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/pad"
@@ -39,21 +39,26 @@ func (r *Ranking) First() (gvt.Stamp, int32) {
 	return gvt.Stamp{Time: math.Float64frombits(top.time), Step: uint32(top.stepAndLP >> 32)}, int32(top.stepAndLP)
 }
 
-// Set changes the stamp of LP i. Who wins each match is unpredictable, so it is
-// chosen by arithmetic and not by a branch.
+// Set changes the stamp of LP i. Who wins each match is unpredictable, so it is written
+// for conditional moves and not branches.
 func (r *Ranking) Set(i int32, at gvt.Stamp) {
-	nodes := r.nodes
 	winner := rankOf(i, at)
-	node := uint(len(nodes)/2) + uint(i)
-	for ; node > 1; node /= 2 {
-		nodes[node] = winner
-		rival := nodes[node^1]
-		_, borrow := bits.Sub64(rival.stepAndLP, winner.stepAndLP, 0)
-		_, borrow = bits.Sub64(rival.time, winner.time, borrow)
-		winner.time ^= (winner.time ^ rival.time) & -borrow
-		winner.stepAndLP ^= (winner.stepAndLP ^ rival.stepAndLP) & -borrow
+	const size = unsafe.Sizeof(winner)
+	base := unsafe.Pointer(unsafe.SliceData(r.nodes))
+	node := uintptr(unsafe.Pointer(&r.nodes[len(r.nodes)/2+int(i)])) - uintptr(base)
+	time, rest := winner.time, winner.stepAndLP
+	for node > size {
+		*(*rank)(unsafe.Add(base, node)) = rank{time, rest}
+		rival := *(*rank)(unsafe.Add(base, node^size))
+		if rival.time == time {
+			rest = min(rest, rival.stepAndLP)
+		}
+		if rival.time < time {
+			time, rest = rival.time, rival.stepAndLP
+		}
+		node = node / 2 &^ (size - 1)
 	}
-	nodes[1] = winner
+	r.nodes[1] = rank{time, rest}
 }
 
 // Lower moves LP i forward to at, if that is earlier than its stamp.

@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/bits"
 	"sync/atomic"
+	"unsafe"
 )
 
 // Address names a record in its log. It is never 0 and rises with every append.
@@ -104,6 +105,24 @@ func (l *Log) Append(size int, time float64) (Address, []byte) {
 		l.latest = time
 	}
 	return l.address + Address(at), l.open[at : at+size : end]
+}
+
+// Room returns where the next record will start if it fits on the open page, and the
+// bytes left there. They may be written before Claim, but no other call may come between.
+func (l *Log) Room() (unsafe.Pointer, int) {
+	if l.used >= len(l.open) {
+		return nil, 0
+	}
+	return unsafe.Add(unsafe.Pointer(unsafe.SliceData(l.open)), l.used), len(l.open) - l.used
+}
+
+// Claim is Append for a record of whole words that fits in Room.
+func (l *Log) Claim(size int, time float64) Address {
+	l.used += size
+	if time > l.latest {
+		l.latest = time
+	}
+	return l.address + Address(l.used-size)
 }
 
 func (l *Log) appendToNewPage(size int, time float64) (Address, []byte) {

@@ -42,17 +42,31 @@ func (p *part) atHome(lp unsafe.Pointer) bool { return p.buffer(lp).home == uint
 // PlainSize returns the number of bytes that Save writes.
 func (s *Shape) PlainSize() int { return s.plainSize }
 
-// Save copies the plain fields of lp, and each container's extent, to the first PlainSize bytes of dst.
+// Save copies the plain fields of lp, and each container's extent, to the PlainSize bytes at dst+at.
 // They may include padding, so they are for Restore only, not for comparing.
-func (s *Shape) Save(dst []byte, lp unsafe.Pointer) {
+func (s *Shape) Save(dst unsafe.Pointer, at uintptr, lp unsafe.Pointer) {
 	for _, r := range s.spans {
-		if r.size == 8 { // a lone word, or a container's extent, is not worth a call
-			*(*[8]byte)(dst) = *(*[8]byte)(unsafe.Add(lp, r.offset))
-		} else {
-			copy(dst[:r.size], bytesAt(lp, r.offset, r.size))
+		// A short span is two moves that may overlap, which is not worth a call.
+		switch to, from := unsafe.Add(dst, at), unsafe.Add(lp, r.offset); {
+		case r.size < 8 || r.size > 64:
+			copy(bytesAt(to, 0, r.size), bytesAt(from, 0, r.size))
+		case r.size <= 16:
+			moveEnds[[8]byte](to, from, r.size)
+		case r.size <= 32:
+			moveEnds[[16]byte](to, from, r.size)
+		default:
+			moveEnds[[16]byte](to, from, 32)
+			moveEnds[[16]byte](unsafe.Add(to, r.size-32), unsafe.Add(from, r.size-32), 32)
 		}
-		dst = dst[r.size:]
+		at += r.size
 	}
+}
+
+// moveEnds copies the first and the last T of size bytes.
+func moveEnds[T any](to, from unsafe.Pointer, size uintptr) {
+	*(*T)(to) = *(*T)(from)
+	last := size - unsafe.Sizeof(*(*T)(to))
+	*(*T)(unsafe.Add(to, last)) = *(*T)(unsafe.Add(from, last))
 }
 
 // Restore copies back what Save wrote. Undo, before or after, completes the rollback.

@@ -58,7 +58,7 @@ func speculate[T any](t *testing.T, lp *T, event func()) *state.Shape {
 	var journal state.Journal
 	shape.Bind(p, &journal)
 	plain := make([]byte, shape.PlainSize())
-	shape.Save(plain, p)
+	shape.Save(unsafe.Pointer(unsafe.SliceData(plain)), 0, p)
 	journal.Begin(p)
 	event()
 	state.Undo(p, journal.End())
@@ -316,6 +316,6 @@ func BenchmarkSave(b *testing.B) {
 	shape, lp := shapeOf[server](b), unsafe.Pointer(new(server))
 	dst := make([]byte, shape.PlainSize())
 	for b.Loop() {
-		shape.Save(dst, lp)
+		shape.Save(unsafe.Pointer(&dst[0]), 0, lp)
 	}
 }
