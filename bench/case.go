@@ -16,7 +16,7 @@ type Case struct {
 	Parameters map[string]string
 	// Config is that of every run, but for Mode, Workers and Digest.
 	Config kernel.Config
-	// End is the horizon, which may be +Inf. [Matrix.Budget] can shorten it.
+	// End is the horizon, which may be +Inf. [Matrix.TimeBudget] can shorten it.
 	End float64
 	// Simulate builds a new simulation and runs it once. See [Simulate].
 	Simulate func(context.Context, Job) (Outcome, error)
@@ -42,14 +42,14 @@ type Outcome struct {
 	Now float64
 }
 
-// A Model has messages of type M, and results of type R that suit encoding/json.
-type Model[M, R any] interface {
+// A Subject is the parameters of a model with messages M, and results R that suit encoding/json.
+type Subject[M, R any] interface {
 	Model() (*kernel.Model[M], error)
 	Results(*kernel.Simulation[M]) (R, error)
 }
 
 // Simulate returns a [Case]'s Simulate function for a model. Its work is committed events.
-func Simulate[M, R any](model Model[M, R]) func(context.Context, Job) (Outcome, error) {
+func Simulate[M, R any](model Subject[M, R]) func(context.Context, Job) (Outcome, error) {
 	return func(ctx context.Context, job Job) (Outcome, error) {
 		built, err := model.Model()
 		if err != nil {

@@ -29,9 +29,9 @@ type Matrix struct {
 	Workers []int
 	// Repeat is the number of timed runs of each combination; 0 is 3.
 	Repeat int
-	// Budget, if not 0, is about how long each case may take. Short trial runs then find
+	// TimeBudget, if not 0, is about how long each case may take. Short trial runs then find
 	// a horizon that fits, up to the case's End.
-	Budget time.Duration
+	TimeBudget time.Duration
 	// Profile, if set, is taken of each timed run, in a folder of its own under ProfileDir.
 	Profile    ProfileKind
 	ProfileDir string
@@ -88,7 +88,7 @@ func (m Matrix) Validate() error {
 	switch {
 	case len(m.Cases) == 0:
 		return errors.New("there is no case to run")
-	case m.Repeat < 0 || m.Budget < 0:
+	case m.Repeat < 0 || m.TimeBudget < 0:
 		return errors.New("the number of repeats and the time budget must not be negative")
 	case slices.Contains(m.Modes, ""):
 		return fmt.Errorf("a mode has no name: choose among %v", kernel.Modes())
@@ -165,8 +165,8 @@ func (m Matrix) runAll(ctx context.Context, subjects []*subject) error {
 			m.Progress(done, total, c.String()+": "+stage)
 		}
 	}
-	for i := 0; m.Budget > 0 && i < len(subjects); i++ {
-		if err := subjects[i].fit(ctx, m.Budget, 1+m.Repeat, announce); err != nil {
+	for i := 0; m.TimeBudget > 0 && i < len(subjects); i++ {
+		if err := subjects[i].fit(ctx, m.TimeBudget, 1+m.Repeat, announce); err != nil {
 			return err
 		}
 	}

@@ -116,7 +116,7 @@ func TestAnInterruptKeepsTheFinishedRuns(t *testing.T) {
 
 func TestTheBudgetEndsAnEndlessModel(t *testing.T) {
 	m := twoModes(networkCase(math.Inf(1)), networkCase(1))
-	m.Budget, m.Repeat = 400*time.Millisecond, 1
+	m.TimeBudget, m.Repeat = 400*time.Millisecond, 1
 	results, err := m.Run(t.Context())
 	require.NoError(t, err)
 	require.NotNil(t, results.Cases[0].End)

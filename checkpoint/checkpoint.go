@@ -101,7 +101,7 @@ func (s *Saved) Close() error {
 // Restore is [kernel.New] for a saved simulation, and closes the checkpoint. The model
 // must be built with the parameters that it had; one with other LPs, fields or links
 // is refused. The configuration may be any.
-func Restore[M any](from *Saved, model *kernel.Model[M], config kernel.Config) (*kernel.Simulation[M], error) {
+func Restore[M any](model *kernel.Model[M], config kernel.Config, from *Saved) (*kernel.Simulation[M], error) {
 	if from.file == nil {
 		return nil, fmt.Errorf("cannot restore %s: the checkpoint is closed", from.dir)
 	}

@@ -64,7 +64,7 @@ func TestASinkDropsRepeatsBySequenceAfterACrash(t *testing.T) {
 	saved, err := checkpoint.Read(dir)
 	require.NoError(t, err)
 	assert.JSONEq(t, `{"depots":8}`, string(saved.Note))
-	resumed, err := checkpoint.Restore(saved, relay(t, 8, sink), kernel.Config{Mode: kernel.Sequential, Digest: true})
+	resumed, err := checkpoint.Restore(relay(t, 8, sink), kernel.Config{Mode: kernel.Sequential, Digest: true}, saved)
 	require.NoError(t, err)
 	_, err = resumed.Run(t.Context(), 40)
 	require.NoError(t, err)
@@ -110,8 +110,8 @@ func TestErrors(t *testing.T) {
 
 	saved, err := checkpoint.Read(dir)
 	require.NoError(t, err)
-	_, err = checkpoint.Restore(saved, relay(t, 9, discard), kernel.Config{})
+	_, err = checkpoint.Restore(relay(t, 9, discard), kernel.Config{}, saved)
 	assert.ErrorContains(t, err, "another model")
-	_, err = checkpoint.Restore(saved, relay(t, 8, discard), kernel.Config{})
+	_, err = checkpoint.Restore(relay(t, 8, discard), kernel.Config{}, saved)
 	assert.ErrorContains(t, err, "closed")
 }

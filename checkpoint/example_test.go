@@ -29,7 +29,7 @@ func simulate(ctx context.Context, dir string, config kernel.Config, until float
 	if errors.Is(err, checkpoint.ErrNone) {
 		sim, err = kernel.New(model, config)
 	} else if err == nil {
-		sim, err = checkpoint.Restore(saved, model, config)
+		sim, err = checkpoint.Restore(model, config, saved)
 	}
 	if err != nil {
 		return err

@@ -33,7 +33,7 @@ func (o *benchOptions) declare(cmd *cobra.Command) {
 		flags.StringArrayVar(&o.sweeps, "sweep", nil, "`FLAG=LIST` of values for a model or tuning flag; several sweeps give every combination")
 		flags.IntVar(&o.matrix.Repeat, "repeat", 3, "`N` timed runs of each combination")
 		flags.Float64Var(&o.end, "end", 0, "run the events before time `T` (default the model's own, or less to fit --time-budget)")
-		flags.DurationVar(&o.matrix.Budget, "time-budget", 30*time.Second, "without --end, spend about this `DURATION` on each setting of the sweeps")
+		flags.DurationVar(&o.matrix.TimeBudget, "time-budget", 30*time.Second, "without --end, spend about this `DURATION` on each setting of the sweeps")
 	})
 	section(cmd, "Output flags", func(flags *Flags) {
 		flags.BoolVar(&o.json, "json", false, "print one JSON object")
@@ -50,8 +50,8 @@ func (o *benchOptions) validate(flags *pflag.FlagSet) error {
 		return errors.New("choose one of --json, --csv and --benchstat")
 	case o.matrix.Repeat < 1:
 		return fmt.Errorf("--repeat is %d: it must be at least 1", o.matrix.Repeat)
-	case o.matrix.Budget <= 0:
-		return fmt.Errorf("--time-budget is %v: it must be above 0", o.matrix.Budget)
+	case o.matrix.TimeBudget <= 0:
+		return fmt.Errorf("--time-budget is %v: it must be above 0", o.matrix.TimeBudget)
 	case flags.Changed("end") && flags.Changed("time-budget"):
 		return errors.New("choose one of --end and --time-budget")
 	case flags.Changed("modes") && len(o.modes) == 0:
@@ -86,7 +86,7 @@ func (s *session) bench(cmd *cobra.Command, model Entry, p parameters, o *benchO
 		m.Modes = append(m.Modes, kernel.Mode(strings.TrimSpace(mode)))
 	}
 	if flags.Changed("end") {
-		m.Budget = 0
+		m.TimeBudget = 0
 	} else {
 		o.end = about.defaultEnd()
 	}

@@ -29,9 +29,9 @@ that differs is shrunk and explained, and the exit status is 1.`
 		cmd.Long = model.describe().summary + "\n\n" + help
 		section(cmd, "Check flags", func(flags *Flags) {
 			flags.Float64Var(&o.End, "end", 0, "check the events before time `T` (default as far as --max-events goes)")
-			flags.IntVar(&o.Events, "max-events", 0, "end a run after about `N` events (default by the model's size; a million with --end)")
+			flags.IntVar(&o.MaxEvents, "max-events", 0, "end a run after about `N` events (default by the model's size; a million with --end)")
 			flags.IntVar(&o.Schedules, "schedules", 12, "make `N` runs in each lookback mode")
-			flags.Uint64Var(&o.Seed, "schedule-seed", 0, "try another set of schedules")
+			flags.Uint64Var(&o.ScheduleSeed, "schedule-seed", 0, "try another set of schedules")
 			flags.StringVar(&o.Replay, "replay", "", "make only the run that a failure gave this `SEED` for")
 			flags.BoolVar(&o.json, "json", false, "print one JSON object")
 		})
@@ -45,7 +45,7 @@ func (s *session) check(cmd *cobra.Command, model Entry, p parameters, o *checkO
 		return BadInput(errors.New("check runs in one process, not on several MPI ranks"))
 	case flags.Changed("end") && !(o.End > 0):
 		return BadInput(fmt.Errorf("--end is %v: it must be a time above 0", o.End))
-	case flags.Changed("max-events") && o.Events < 1, o.Schedules < 1:
+	case flags.Changed("max-events") && o.MaxEvents < 1, o.Schedules < 1:
 		return BadInput(errors.New("--max-events and --schedules must be at least 1"))
 	case flags.Changed("replay") && o.Replay == "":
 		return BadInput(errors.New("--replay is empty"))

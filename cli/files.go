@@ -136,7 +136,7 @@ func start[M any](model *kernel.Model[M], config kernel.Config, f *files) (sim *
 	// Whoever resumes may want the digest, which cannot be made up later.
 	config.Digest = config.Digest || f.dir != ""
 	if f.resumed != nil {
-		sim, err = checkpoint.Restore(f.resumed, model, config)
+		sim, err = checkpoint.Restore(model, config, f.resumed)
 	} else {
 		sim, err = kernel.New(model, config)
 	}

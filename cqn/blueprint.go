@@ -111,7 +111,7 @@ func appendStations(stations []int, hops []Hop) []int {
 func (b *blueprint) sortStations() {
 	var roots []int
 	for _, c := range b.sources {
-		roots = appendStations(roots, b.Start(c))
+		roots = appendStations(roots, b.start[c])
 	}
 	inputs := make([]int, len(b.posts))
 	for _, next := range b.successors {
@@ -221,8 +221,8 @@ func (b *blueprint) ways(hops []Hop) (kernel.LPID, *fork) {
 func (b *blueprint) placeJobs() {
 	stream := uint64(len(b.net.Classes))
 	for c := range b.net.Classes {
-		for at, jobs := range b.StartJobs(c) {
-			if p := &b.posts[b.Start(c)[at].To]; jobs > 0 {
+		for at, jobs := range b.startJobs(c) {
+			if p := &b.posts[b.start[c][at].To]; jobs > 0 {
 				p.cohorts = append(p.cohorts, cohort{c, jobs, stream})
 				stream += uint64(jobs)
 			}

@@ -56,7 +56,7 @@ func (b *blueprint) model() *kernel.Model[Customer] {
 	sources := kernel.Add(m, sourceGroup, len(b.sources), func(i int) source {
 		c := b.sources[i]
 		s := source{lane: lane{mean: 1 / b.net.Classes[c].ArrivalRate}, class: c, rand: kernel.NewRand(b.seed, uint64(c))}
-		s.lane.next, s.lane.fork = b.ways(b.Start(c))
+		s.lane.next, s.lane.fork = b.ways(b.start[c])
 		return s
 	})
 	m.SetNames(sources, func(i int) string { return "arrivals of " + b.net.Classes[b.sources[i]].Name })
@@ -75,7 +75,7 @@ func (b *blueprint) model() *kernel.Model[Customer] {
 		b.link(m, &groups, b.lp[i], b.successors[i], kernel.Link{Lookahead: b.posts[i].least, Ordered: ordered})
 	}
 	for i, id := range sources.All() {
-		entries := appendStations(nil, b.Start(b.sources[i]))
+		entries := appendStations(nil, b.start[b.sources[i]])
 		rank[id] = rank[b.lp[entries[0]]]
 		b.link(m, &groups, id, entries, kernel.Link{Ordered: true})
 	}

@@ -118,7 +118,7 @@ func TestStartJobsSumToThePopulation(t *testing.T) {
 	n.Classes[0].Start = cqn.Split{"s0": 0.333333, "s1": 0.333333, "s2": 0.333333}
 	topology, err := n.Resolve()
 	require.NoError(t, err)
-	assert.Equal(t, []int{1, 2, 1}, topology.StartJobs(0))
+	assert.Equal(t, []int{1, 2, 1}, cqn.StartJobs(topology, 0))
 }
 
 func TestDropsMayKeepAnOpenNetworkStable(t *testing.T) {

@@ -54,11 +54,8 @@ func (n *Network) Resolve() (*Topology, error) {
 // Notes returns remarks on what is allowed but may be unintended, such as a station that no job reaches.
 func (t *Topology) Notes() []string { return t.notes }
 
-// Start returns where the jobs of a class enter or begin, in station order.
-func (t *Topology) Start(class int) []Hop { return t.start[class] }
-
-// StartJobs returns how many jobs of a closed class begin at each station of Start.
-func (t *Topology) StartJobs(class int) []int {
+// startJobs returns how many jobs of a closed class begin at each station of its start.
+func (t *Topology) startJobs(class int) []int {
 	population := t.net.Classes[class].Population
 	jobs := make([]int, len(t.start[class]))
 	share, placed := 0.0, 0

@@ -106,7 +106,7 @@ func (s *Study) Run(ctx context.Context, sim *kernel.Simulation[Customer], end f
 // Drive is Run for a caller that advances the simulation itself, for instance to write checkpoints on the way.
 // Advance reports whether it got as far as until.
 func (s *Study) Drive(sim *kernel.Simulation[Customer], end float64, advance func(until float64) (bool, error)) (kernel.StopReason, error) {
-	if err := s.CheckEnd(end); err != nil {
+	if err := s.ValidateEnd(end); err != nil {
 		return "", err
 	}
 	precision, endless := s.options.Precision, math.IsInf(end, 1)
@@ -148,8 +148,8 @@ func (s *Study) Drive(sim *kernel.Simulation[Customer], end float64, advance fun
 	}
 }
 
-// CheckEnd returns the error with which Run would refuse an end.
-func (s *Study) CheckEnd(end float64) error {
+// ValidateEnd returns the error with which Run would refuse an end.
+func (s *Study) ValidateEnd(end float64) error {
 	switch {
 	case !(end >= 0):
 		return fmt.Errorf("the end is %v: it must be a time from 0 on", end)

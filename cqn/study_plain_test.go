@@ -82,7 +82,7 @@ func runPlainly(b *blueprint, end float64) map[[2]int]*tally {
 		e := r.agenda[0]
 		if r.now, r.agenda = e.time, r.agenda[1:]; e.station < 0 {
 			var entry lane
-			entry.next, entry.fork = b.ways(b.Start(e.job.class))
+			entry.next, entry.fork = b.ways(b.start[e.job.class])
 			r.follow(&entry, Customer{e.job.rand.Split(), e.job.class})
 			r.await(e.job)
 			continue

@@ -41,7 +41,7 @@ func checkBothWays[S any, P interface {
 			return m
 		},
 	} {
-		report := lookbacktest.Test(t, lookbacktest.Func(build), lookbacktest.Options{Events: 1000})
+		report := lookbacktest.Test(t, lookbacktest.Func(build), lookbacktest.Options{MaxEvents: 1000})
 		require.Len(t, report.Coverage, 1)
 		assert.Positive(t, report.Coverage[0].Stragglers)
 		reports = append(reports, report)

@@ -83,7 +83,7 @@ func (n *networkRun) load(name string, content []byte) error {
 }
 
 func (n networkRun) drive(run *cli.Run[cqn.Customer]) (r cqn.StudyResults, err error) {
-	if err := n.study.CheckEnd(run.End); err != nil {
+	if err := n.study.ValidateEnd(run.End); err != nil {
 		return r, cli.BadInput(err)
 	}
 	if err := cli.Keep(run, n.study); err != nil {

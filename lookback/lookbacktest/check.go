@@ -31,16 +31,16 @@ func (bare[M]) Results(*kernel.Simulation[M]) (struct{}, error) { return struct{
 
 // Options say how hard to try. The zero value suits most models.
 type Options struct {
-	// End is the horizon. With 0 it is as far as Events goes.
+	// End is the horizon. With 0 it is as far as MaxEvents goes.
 	End float64
-	// Events brings the horizon forward to where the sequential run has had about this
+	// MaxEvents brings the horizon forward to where the sequential run has had about this
 	// many. With 0 it is a million if End is set, and else 80 for each LP, but from 4,000
 	// to 30,000.
-	Events int
+	MaxEvents int
 	// Schedules is the number of runs in each lookback mode; the others get fewer. 0 is 12.
 	Schedules int
-	// Seed picks other schedules.
-	Seed uint64
+	// ScheduleSeed picks other schedules.
+	ScheduleSeed uint64
 	// Replay is a [Failure.Replay]. Only that run is made, and it is not shrunk.
 	Replay string
 	// Patience is how long one event may take before it counts as a hang. 0 is a minute.
@@ -51,8 +51,8 @@ func (o Options) validate() error {
 	switch {
 	case !(o.End >= 0):
 		return fmt.Errorf("the end is %v: it must be a time from 0 on", o.End)
-	case o.Events < 0 || o.Events > maxEvents:
-		return fmt.Errorf("%d events: the number must be from 0 to %d", o.Events, maxEvents)
+	case o.MaxEvents < 0 || o.MaxEvents > eventLimit:
+		return fmt.Errorf("%d events: the number must be from 0 to %d", o.MaxEvents, eventLimit)
 	case o.Schedules < 0 || o.Patience < 0:
 		return fmt.Errorf("%d schedules and a patience of %v: neither can be negative", o.Schedules, o.Patience)
 	}
@@ -103,8 +103,8 @@ func Check[M, R any](ctx context.Context, subject Subject[M, R], options Options
 	return c.report, nil
 }
 
-// maxEvents keeps the traces of a check in memory.
-const maxEvents = 1 << 24
+// eventLimit keeps the traces of a check in memory.
+const eventLimit = 1 << 24
 
 type checker[M any] struct {
 	ctx     context.Context
@@ -149,11 +149,11 @@ func newChecker[M, R any](ctx context.Context, subject Subject[M, R], options Op
 	if options.End > 0 || options.Replay != "" {
 		events = 1_000_000
 	}
-	c.options.Events = cmp.Or(options.Events, events)
+	c.options.MaxEvents = cmp.Or(options.MaxEvents, events)
 	c.options.Schedules = cmp.Or(options.Schedules, 12)
 	c.options.Patience = cmp.Or(options.Patience, time.Minute)
 	// This leaves room for the kernel to find an endless zero-delay loop itself.
-	c.workLimit = 1<<22 + 8*uint64(c.options.Events) + 64*uint64(c.model.Len())
+	c.workLimit = 1<<22 + 8*uint64(c.options.MaxEvents) + 64*uint64(c.model.Len())
 	return c, nil
 }
 
@@ -204,7 +204,7 @@ func (c *checker[M]) findHorizon() (end float64, ok bool) {
 	probe := c.run(s, func(o kernel.Observation) (stop bool) {
 		switch {
 		case o.Activity != kernel.Executed || cut > 0:
-		case events >= c.options.Events && o.Stamp.Time > last:
+		case events >= c.options.MaxEvents && o.Stamp.Time > last:
 			cut = o.Stamp.Time
 		default:
 			events, last = events+1, o.Stamp.Time

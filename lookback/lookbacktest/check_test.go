@@ -58,7 +58,7 @@ func TestEachMistakeIsFoundAndNamed(t *testing.T) {
 				if seed > 0 && testing.Short() {
 					break
 				}
-				report := check(t, test.build, lookbacktest.Options{Seed: seed, Events: 1000})
+				report := check(t, test.build, lookbacktest.Options{ScheduleSeed: seed, MaxEvents: 1000})
 				require.NotNil(t, report.Failure, "%v", report)
 				require.Equal(t, test.cause, report.Failure.Cause, "seed %d: %v", seed, report)
 				assert.Contains(t, report.String(), test.shows)
@@ -103,20 +103,20 @@ func TestStragglersReachTheEdgeOfARightModel(t *testing.T) {
 }
 
 func TestATaggedFieldMayDiffer(t *testing.T) {
-	report := lookbacktest.Test(t, lookbacktest.Func(of(counter{})), lookbacktest.Options{Events: 500})
+	report := lookbacktest.Test(t, lookbacktest.Func(of(counter{})), lookbacktest.Options{MaxEvents: 500})
 	assert.Positive(t, report.Coverage[0].Unbounded)
 }
 
 func TestAPassWithNoStragglersSaysSo(t *testing.T) {
 	stay := func(ctx *context, j job) { ctx.Send(ctx.Self(), 1, j) }
-	report := check(t, of(script{handle: stay}), lookbacktest.Options{End: 1e9, Events: 100, Replay: "timewarp:1:1:20"})
+	report := check(t, of(script{handle: stay}), lookbacktest.Options{End: 1e9, MaxEvents: 100, Replay: "timewarp:1:1:20"})
 	require.Nil(t, report.Failure)
 	assert.Contains(t, report.String(), "Warning: no straggler reached a lookbacktest_test.script")
 
 	report = check(t, of(retracter{}), lookbacktest.Options{End: 0.1})
 	assert.Contains(t, report.String(), "Warning: the timer of a lookbacktest_test.retracter never fired")
 
-	report = check(t, of(counter{}), lookbacktest.Options{End: 1e9, Events: 100})
+	report = check(t, of(counter{}), lookbacktest.Options{End: 1e9, MaxEvents: 100})
 	assert.Contains(t, report.String(), "Warning: the limit on events ended the check")
 }
 
@@ -167,7 +167,7 @@ func TestABadlyBrokenModelNeitherHangsNorFloods(t *testing.T) {
 		"bomb in Lookback": {script{handle: hop, lookback: func(ctx *context, j job) { hop(ctx, j); j.rand.Uint64(); hop(ctx, j) }}, lookbacktest.WrongRepair},
 	} {
 		t.Run(name, func(t *testing.T) {
-			report := check(t, of(test.script), lookbacktest.Options{Events: 500})
+			report := check(t, of(test.script), lookbacktest.Options{MaxEvents: 500})
 			require.NotNil(t, report.Failure)
 			assert.Equal(t, test.cause, report.Failure.Cause, "%v", report)
 			assert.Less(t, len(report.String()), 2000)
@@ -189,7 +189,7 @@ func TestCancellingGivesNoVerdict(t *testing.T) {
 	ctx, cancel := stdcontext.WithCancel(t.Context())
 	defer cancel()
 	interrupt := script{handle: hop, lookback: func(*context, job) { cancel() }}
-	_, err := lookbacktest.Check(ctx, lookbacktest.Func(of(interrupt)), lookbacktest.Options{Events: 500})
+	_, err := lookbacktest.Check(ctx, lookbacktest.Func(of(interrupt)), lookbacktest.Options{MaxEvents: 500})
 	assert.ErrorIs(t, err, stdcontext.Canceled)
 }
 
@@ -203,7 +203,7 @@ func TestWhatCannotBeCheckedIsAnError(t *testing.T) {
 		options lookbacktest.Options
 	}{
 		"the end is NaN":   {of(counter{}), lookbacktest.Options{End: math.NaN()}},
-		"-1 events":        {of(counter{}), lookbacktest.Options{Events: -1}},
+		"-1 events":        {of(counter{}), lookbacktest.Options{MaxEvents: -1}},
 		"-1 schedules":     {of(counter{}), lookbacktest.Options{Schedules: -1}},
 		"cannot replay":    {of(counter{}), lookbacktest.Options{Replay: "hybrid:2:0:5"}},
 		"nothing to check": {of(relay{}), lookbacktest.Options{}},
@@ -224,7 +224,7 @@ func (s *spy) Fatal(args ...any) { s.fatal = errors.New(fmt.Sprint(args...)) }
 
 func TestTestFailsTheTest(t *testing.T) {
 	s := &spy{T: t}
-	lookbacktest.Test(s, lookbacktest.Func(of(adder{})), lookbacktest.Options{Events: 500})
+	lookbacktest.Test(s, lookbacktest.Func(of(adder{})), lookbacktest.Options{MaxEvents: 500})
 	assert.ErrorContains(t, s.fatal, "FAIL: the likely cause is an order-dependent float sum")
 	lookbacktest.Test(s, lookbacktest.Func(of(adder{})), lookbacktest.Options{End: -1})
 	assert.ErrorContains(t, s.fatal, "the end is -1")

@@ -11,7 +11,7 @@ type Report struct {
 	// Failure is nil if the model passed.
 	Failure *Failure `json:"failure"`
 	// End is the horizon, and Events the number before it. Shortened says that
-	// Options.Events brought it forward from Options.End.
+	// Options.MaxEvents brought it forward from Options.End.
 	End       float64 `json:"end"`
 	Events    int     `json:"events"`
 	Shortened bool    `json:"shortened"`

@@ -45,7 +45,7 @@ func schedules(o Options, lps int, end float64) iter.Seq[schedule] {
 			{kernel.LBGVT, 1}, {kernel.LBEIT, 1}, {kernel.Hybrid, 1},
 		} {
 			for i := range 1 + (o.Schedules-1)/stage.rare {
-				seed := max(o.Seed*uint64(o.Schedules)+uint64(i)+1, 1)
+				seed := max(o.ScheduleSeed*uint64(o.Schedules)+uint64(i)+1, 1)
 				s := schedule{stage.mode, workers[i%len(workers)], seed, end * horizonShares[i%len(horizonShares)]}
 				if s.mode == kernel.Sequential {
 					s.workers = 1

@@ -146,8 +146,8 @@ type Results struct {
 	Landings uint64 `json:"landings"`
 	// Utilization is the share of the time for which a runway is in use.
 	Utilization float64 `json:"utilization"`
-	// Circling is the time that aircraft have waited for a runway, for each landing.
-	Circling float64 `json:"circling_time"`
+	// CirclingTime is the time that aircraft have waited for a runway, for each landing.
+	CirclingTime float64 `json:"circling_time"`
 }
 
 // Results reads the figures of a simulation of p's model.
@@ -162,7 +162,7 @@ func (p Params) Results(sim *kernel.Simulation[Message]) (Results, error) {
 		r.Utilization = sum.runway / float64(p.Airports) / sim.Now()
 	}
 	if sum.landings > 0 {
-		r.Circling = (sum.airborne - sum.runway) / float64(sum.landings)
+		r.CirclingTime = (sum.airborne - sum.runway) / float64(sum.landings)
 	}
 	return r, err
 }

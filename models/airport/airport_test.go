@@ -39,7 +39,7 @@ func TestSameInEveryMode(t *testing.T) {
 func TestTwoAircraftShareARunway(t *testing.T) {
 	params := airport.Params{Airports: 1, Aircraft: 2, MinFlight: 2, Landing: 3, Ground: 4, Constant: true}
 	outcome, _ := modetest.Run(t, params, sequential, 0, 24)
-	assert.Equal(t, airport.Results{Landings: 4, Utilization: 12.0 / 24, Circling: 3.0 / 4}, outcome.Results)
+	assert.Equal(t, airport.Results{Landings: 4, Utilization: 12.0 / 24, CirclingTime: 3.0 / 4}, outcome.Results)
 }
 
 // The runways are exponential queues and the rest is pure delay, so the network has
@@ -55,7 +55,7 @@ func TestMatchesMeanValueAnalysis(t *testing.T) {
 		}
 		outcome, _ := modetest.Run(t, p, sequential, 0, 60_000)
 		assert.InEpsilon(t, rate*p.Landing, outcome.Results.Utilization, 0.01)
-		assert.InEpsilon(t, response-p.Landing, outcome.Results.Circling, 0.02)
+		assert.InEpsilon(t, response-p.Landing, outcome.Results.CirclingTime, 0.02)
 	}
 }
 
