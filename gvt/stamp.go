@@ -2,7 +2,8 @@
 // computes: global virtual time (GVT) and each LP's earliest input time (EIT).
 //
 // Every bound here is inclusive: a message can still arrive at it, never
-// before it. Models need only [Stamp], which package kernel re-exports.
+// before it. Models need only [Stamp], which package kernel re-exports;
+// the rest is the kernel's machinery.
 package gvt
 
 import (

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"slices"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/layout"
@@ -131,7 +132,7 @@ func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
 // populate constructs this process's LPs. A worker's LPs of one group lie side by side.
 func (s *Simulation[M]) populate() error {
 	kinds := map[reflect.Type]*kind[M]{}
-	members := make([][]*process[M], len(s.workers))
+	built := make([]int32, len(s.workers)) // a worker's LPs are in the order of their numbers
 	for i := range s.model.groups {
 		g := &s.model.groups[i]
 		k := kinds[reflect.TypeOf(g.prototype)]
@@ -147,28 +148,32 @@ func (s *Simulation[M]) populate() error {
 			s.pace.holders, s.pace.gauge.mayOrder = true, false
 		}
 		s.shapes = append(s.shapes, k.shape.Fingerprint())
+		ends := slices.Clone(built)
 		for _, id := range g.All() {
 			if w, p := s.find(id); p != nil {
 				p.id, p.index, p.kind, p.Timer = id, s.homes[id].index, k, gvt.Never()
-				local := w.id - s.workers[0].id
-				members[local] = append(members[local], p)
+				ends[w.id-s.workers[0].id]++
 			}
 		}
 		for local, w := range s.workers {
-			if len(members[local]) == 0 {
-				continue
+			if members := w.lps[built[local]:ends[local]]; len(members) > 0 {
+				w.construct(g, members)
 			}
-			construct := g.allocate(len(members[local]))
-			for _, p := range members[local] {
-				p.state = construct(int(p.id - g.first))
-				p.setDoubtful(false)
-				k.shape.Bind(p.state, w.journalFor(k))
-			}
-			w.holders = w.holders || k.holds
-			members[local] = members[local][:0]
 		}
+		built = ends
 	}
 	return nil
+}
+
+func (w *worker[M]) construct(g *groupSpec[M], members []process[M]) {
+	next := g.allocate(len(members))
+	for i := range members {
+		p := &members[i]
+		p.state = next(int(p.id - g.first))
+		p.setDoubtful(false)
+		p.kind.shape.Bind(p.state, w.journalFor(p.kind))
+		w.holders = w.holders || p.kind.holds
+	}
 }
 
 // journalFor returns nil if such an LP never keeps history, which spares its

@@ -22,15 +22,17 @@ type gauge struct {
 	length int // of this stint
 	// stints is the length that the next stint of each policy will have.
 	stints     [3]int
-	safe, net  uint64
+	surplus    int64 // of safe events
+	net        uint64
 	heavyCount int
 }
 
 const (
 	// What each worker needs in a round, to be worth the round: safe events, or else
 	// speculative ones that stand.
-	enoughSafe = 32
-	enoughNet  = 64
+	enoughSafe    = 32
+	enoughNet     = 64
+	surplusRounds = 64
 
 	longestStint = 4096
 	// settledStint is long enough for the optimism to have adapted.
@@ -40,7 +42,7 @@ const (
 	trialRounds, trialQuota = 3, 64
 )
 
-func firstStints() [3]int { return [3]int{safeOnly: 8, speculate: 16, stampOrder: 16} }
+func firstStints() [3]int { return [3]int{safeOnly: 64, speculate: 16, stampOrder: 16} }
 
 func newGauge(c Config) gauge {
 	g := gauge{workers: uint64(c.Workers), stints: firstStints()}
@@ -54,7 +56,7 @@ func newGauge(c Config) gauge {
 
 func (g *gauge) start(next policy) {
 	g.policy, g.length = next, g.stints[next]
-	g.rounds, g.safe, g.net, g.heavyCount = 0, 0, 0, 0
+	g.rounds, g.surplus, g.net, g.heavyCount = 0, max(g.surplus, 0), 0, 0
 	if next != safeOnly {
 		g.stints[next] = min(2*g.length, longestStint)
 	}
@@ -62,7 +64,11 @@ func (g *gauge) start(next policy) {
 
 // next returns the next round's policy and, in stamp order, its number of events.
 func (g *gauge) next(total *report) (policy, int) {
-	g.safe += total.events - total.speculated
+	if g.policy == safeOnly {
+		// Safe work comes in bursts, so a surplus counts for the lean rounds after it.
+		enough := int64(g.workers) * enoughSafe
+		g.surplus = min(g.surplus+int64(total.events-total.speculated)-enough, surplusRounds*enough)
+	}
 	g.net += total.events - total.undone
 	if g.rounds++; total.heavy && g.rounds <= trialRounds {
 		g.heavyCount++
@@ -72,7 +78,7 @@ func (g *gauge) next(total *report) (policy, int) {
 		g.stints[speculate] = longestStint
 		g.start(speculate)
 	case g.rounds < g.length:
-	case g.policy == safeOnly && g.safe >= uint64(g.rounds)*g.workers*enoughSafe:
+	case g.policy == safeOnly && g.surplus >= 0:
 		g.stints = firstStints()
 		g.start(safeOnly)
 	case g.policy == safeOnly && g.mayOrder && g.workers == 1 && g.stints[speculate] >= settledStint:

@@ -123,7 +123,8 @@ func (m *Model[M]) LinkGroups(from, to Group, link Link) {
 	}
 	if from.count > 0 && to.count > 0 {
 		if len(m.links) == cap(m.links) {
-			m.links = slices.Grow(m.links, len(m.links)) // append's smaller steps leave four times the garbage
+			// Most models have at least a link for each LP.
+			m.links = slices.Grow(m.links, max(len(m.links), m.size+1))
 		}
 		m.links = append(m.links, linkSpec{from, to, link})
 	}

@@ -42,6 +42,12 @@ type Observation struct {
 }
 
 func (w *worker[M]) observe(o Observation) {
+	// The event that is being reported is not to blame for the observer's panic.
+	defer func() {
+		if recovered := recover(); recovered != nil && w.fault == nil {
+			w.fault = strayPanic(recovered)
+		}
+	}()
 	o.Worker, o.Round = int(w.id), w.round
 	w.sim.config.Observe(o)
 }

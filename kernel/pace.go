@@ -56,6 +56,7 @@ type pace struct {
 	stalled, patience        uint64 // rounds without progress, and how many make a deadlock
 	rounds, deadlocks, peaks uint64
 	net                      uint64 // events executed and not undone
+	work                     uint64 // events and rounds, as the crew counts them
 }
 
 func newPace(c Config, workers, lps int) pace {
@@ -86,6 +87,7 @@ func (p *pace) advance(total *report) {
 	p.gvt = total.GVT()
 	p.net += total.events - total.undone
 	p.peaks += total.peak
+	p.work += total.events + roundWork
 	if p.failure = p.failure.Min(total.failure); p.failure != gvt.Never() {
 		p.failed = true
 		p.horizon = p.horizon.Min(p.failure.After(0))

@@ -1,7 +1,7 @@
 package kernel
 
 import (
-	"math"
+	"slices"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
@@ -65,6 +65,9 @@ func (w *worker[M]) dispatch(to LPID, event queue.Event[M]) {
 	home := w.homes[to]
 	if home.worker != w.id {
 		out := &w.out[home.worker]
+		if len(out.messages) == cap(out.messages) {
+			out.grow()
+		}
 		out.messages, w.crossed = append(out.messages, envelope[M]{event, home.index}), true
 		return
 	}
@@ -164,8 +167,13 @@ func (w *worker[M]) closePost() {
 	}
 }
 
+// grow doubles the batch. Append's smaller steps would leave four times the garbage.
+func (b *batch[M]) grow() {
+	b.messages = slices.Grow(b.messages, max(2*len(b.messages), 8)-len(b.messages))
+}
+
 func (b *batch[M]) earliest() Stamp {
-	first := Stamp{Time: math.Inf(1)}
+	first := gvt.Never()
 	for i := range b.messages {
 		first = first.Min(b.messages[i].event.Stamp())
 	}

@@ -8,6 +8,7 @@ import (
 	"runtime/pprof"
 	"strconv"
 	"sync"
+	"time"
 
 	"github.com/hindsight-pdes/hindsight/internal/barrier"
 	"github.com/hindsight-pdes/hindsight/internal/pad"
@@ -72,10 +73,22 @@ type thread[M any] struct {
 
 // runThreads returns an error only if the rounds could not be kept up.
 func (s *Simulation[M]) runThreads(ctx context.Context) error {
-	n := min(len(s.workers), runtime.GOMAXPROCS(0))
-	if s.config.ScheduleSeed != 0 {
-		n = 1
+	if s.crew.most = min(len(s.workers), runtime.GOMAXPROCS(0)); s.config.ScheduleSeed != 0 {
+		s.crew.most = 1
 	}
+	for s.pace.phase != finished {
+		threads, work := s.crew.next()
+		start, before := time.Now(), s.pace
+		if err := s.runStint(ctx, threads, before.work+work); err != nil {
+			return err
+		}
+		s.crew.observe(s.pace.work-before.work, s.pace.round-before.round, time.Since(start))
+	}
+	return nil
+}
+
+// runStint runs rounds on n threads until that much work is done.
+func (s *Simulation[M]) runStint(ctx context.Context, n int, work uint64) error {
 	meeting := barrier.New(n)
 	threads, errs := make([]*thread[M], n), make([]error, n)
 	var running sync.WaitGroup
@@ -97,7 +110,7 @@ func (s *Simulation[M]) runThreads(ctx context.Context) error {
 					meeting.Break()
 				}
 			}()
-			errs[i] = t.run(ctx)
+			errs[i] = t.run(ctx, work)
 		})
 	}
 	running.Wait()
@@ -105,10 +118,10 @@ func (s *Simulation[M]) runThreads(ctx context.Context) error {
 	return cmp.Or(errs...)
 }
 
-func (t *thread[M]) run(ctx context.Context) error {
+func (t *thread[M]) run(ctx context.Context, work uint64) error {
 	s, p := t.sim, &t.pace
 	pprof.SetGoroutineLabels(t.labels[0])
-	for p.phase != finished {
+	for p.phase != finished && p.work < work {
 		t.step()
 		if !t.barrier.Wait() {
 			return nil

@@ -33,6 +33,7 @@ type Simulation[M any] struct {
 
 	progress struct{ time, events atomic.Uint64 }
 	pace     pace
+	crew     crew
 	now      float64
 	next     Stamp
 	totals   totals
@@ -77,8 +78,9 @@ func New[M any](model *Model[M], config Config) (*Simulation[M], error) {
 // It can be called again with a later horizon.
 //
 // If ctx ends first, Run finishes at an earlier horizon, just past the latest event
-// that cannot be undone, and returns Interrupted and no error. After an error, which
-// is a [*ModelError] if the model is the cause, the simulation cannot go on.
+// that cannot be undone, and returns Interrupted and no error. That is usually
+// prompt, but takes as long as it takes the rest of the model to catch up with an LP
+// that has run far ahead. After an error, which is a [*ModelError] if the model is the cause, the simulation cannot go on.
 func (s *Simulation[M]) Run(ctx context.Context, until float64) (StopReason, error) {
 	if s.err != nil {
 		return "", s.err

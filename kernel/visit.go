@@ -68,6 +68,10 @@ func (w *worker[M]) runSafe(p *process[M], budget int) (done int) {
 				on(p.kind.waker, p.state).Wake(c)
 				continue
 			}
+			if within && w.bound.Time < lb.Time && lb.Time < p.Timer.Time && p.Timer.Time < arrival.Time {
+				w.due = lb // the common case of wait
+				break
+			}
 			if !arrival.Before(p.Timer) {
 				w.wait(p, lb)
 				break

@@ -53,13 +53,15 @@ func (s *Simulation[M]) wireLinks() error {
 	}
 	wires.connectHubs()
 	for _, w := range s.workers {
-		w.links = protocol.links
+		if w.links = protocol.links; w.links {
+			w.inputs = make([]int32, len(w.lps))
+		}
 		for i := range w.lps {
 			p := &w.lps[i]
 			p.lookahead = lookaheads[p.id]
 			w.enlist(p)
 			if w.links {
-				w.inputs = append(w.inputs, wires.inputs[p.id])
+				w.inputs[i] = wires.inputs[p.id]
 			}
 		}
 		w.findLookahead()

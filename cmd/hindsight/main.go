@@ -3,20 +3,13 @@ package main
 
 import (
 	"os"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
 	"github.com/hindsight-pdes/hindsight/cli"
 )
 
-func main() {
-	// Events allocate nothing, so collecting early costs little and keeps the peak near what is live.
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(25)
-	}
-	os.Exit(program().Main())
-}
+func main() { os.Exit(program().Main()) }
 
 func program() cli.Program {
 	return cli.Program{

@@ -28,7 +28,6 @@ const broken = 1 << 62
 // a full one finds out whether that still holds.
 const (
 	minSpins   = maxSpins >> 10
-	firstSpins = maxSpins >> 5
 	probeEvery = 64
 )
 
@@ -60,7 +59,7 @@ type Waiter struct {
 }
 
 // Waiter returns a handle for one more of the barrier's threads.
-func (b *Barrier) Waiter() Waiter { return Waiter{barrier: b, spins: firstSpins} }
+func (b *Barrier) Waiter() Waiter { return Waiter{barrier: b, spins: maxSpins} }
 
 // Wait returns true once every thread has called it equally often, and false if
 // the barrier is broken.
