@@ -118,6 +118,11 @@ func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
 		posts:    [2]*post[M]{s.posts[0][id], s.posts[1][id]},
 	}
 	w.ctx.worker, w.ctx.maxSteps, w.pool.Layout, w.rewind.Order = w, c.MaxSteps, s.layout, &w.pool
+	for parity, posts := range s.posts {
+		for _, from := range posts {
+			w.in[parity] = append(w.in[parity], &from.batches[id])
+		}
+	}
 	w.pool.Keep = min(spareEvents/max(lps, 1), maxKeep)
 	if c.Mode == Window {
 		w.budget = eventsPerRound // so that a round is a whole window

@@ -36,30 +36,36 @@ func (c *Context[M]) Send(to LPID, delay float64, message M) {
 		c.refuseDelay(delay)
 		return
 	}
-	c.SendAt(to, c.Now().After(delay), message)
+	if at := c.Now().After(delay); c.lp.express != nil {
+		c.SendAt(to, at, message)
+	} else {
+		c.send(to, at, message)
+	}
 }
 
 // SendAt sends a message that arrives at a stamp later than Now.
 func (c *Context[M]) SendAt(to LPID, at Stamp, message M) {
+	l := c.lp.express
+	if l == nil || l.to.first != to || c.staged || !c.ahead(at) || !(at.Time >= c.event.Time+l.least && at.Time > l.last.Time) {
+		c.send(to, at, message)
+		return
+	}
+	if l.ordered {
+		l.last = at
+	}
+	if event := (queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}); !(*process[M])(l.receiver).inbox.Append(event) {
+		c.worker.dispatch(to, event)
+	}
+}
+
+// send is SendAt for all but a final message on an express link.
+func (c *Context[M]) send(to LPID, at Stamp, message M) {
 	if !c.ahead(at) {
 		c.refuseStamp(at)
 		return
 	}
 	p := c.lp
 	event := queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}
-	if l := p.express; l != nil && l.to.first == to && l.admits(c.event.Time, at) {
-		if c.staged {
-			c.stage(l, to, event)
-			return
-		}
-		if l.ordered {
-			l.last = at
-		}
-		if !(*process[M])(l.receiver).inbox.Append(event) {
-			c.worker.dispatch(to, event)
-		}
-		return
-	}
 	switch w := c.worker; {
 	case to != p.id && (w.linked || p.extra != nil || uint(to) >= uint(len(w.homes)) || at.Time < c.event.Time+p.lookahead):
 		c.sendChecked(to, event)
@@ -72,11 +78,11 @@ func (c *Context[M]) SendAt(to LPID, at Stamp, message M) {
 	}
 }
 
-// sendChecked is the rest of SendAt for a message that needs more than a glance.
+// sendChecked is the rest of send for a message that needs more than a glance.
 func (c *Context[M]) sendChecked(to LPID, event queue.Event[M]) {
 	var via *link
 	p, at := c.lp, Stamp{Time: event.Time, Step: event.Step}
-	if len(p.links) == 1 && p.extra == nil && p.links[0].to.Index(to) >= 0 && p.links[0].admits(c.event.Time, at) {
+	if len(p.links) == 1 && p.extra == nil && (p.links[0].to.first == to || p.links[0].to.Index(to) >= 0) && p.links[0].admits(c.event.Time, at) {
 		via = &p.links[0]
 	} else if i := c.route(to, at); i >= 0 {
 		via = &p.links[i]
@@ -116,11 +122,12 @@ func (c *Context[M]) SetTimer(delay float64) {
 
 // SetTimerAt is SetTimer for a stamp later than Now.
 func (c *Context[M]) SetTimerAt(at Stamp) {
-	if !c.ahead(at) || c.lp.kind.waker == nil {
-		c.refuseTimer(at)
+	// A panic, unlike a call, leaves this small enough to be inlined.
+	if p := c.lp; (c.event.Time < at.Time || c.event.Time == at.Time && c.event.Step < at.Step) && at.Time <= p.kind.latestTimer && at.Step <= c.maxSteps {
+		p.Timer = at
 		return
 	}
-	c.lp.Timer = at
+	panic(badTimer(at))
 }
 
 // CancelTimer clears the timer.
@@ -160,20 +167,21 @@ func (c *Context[M]) refuseDelay(delay float64) {
 	c.Fail(fmt.Errorf("used the delay %v: a delay must be a number and not negative", delay))
 }
 
-func (c *Context[M]) refuseTimer(at Stamp) {
-	if c.ahead(at) {
-		c.Fail(errors.New("set its timer, but has no Wake method"))
-	}
-	c.refuseStamp(at)
-}
+// A badTimer is the panic of SetTimerAt.
+type badTimer Stamp
 
-func (c *Context[M]) refuseStamp(at Stamp) {
+// explain says what is wrong with scheduling an event at that stamp.
+func (c *Context[M]) explain(at Stamp) error {
 	switch {
 	case math.IsNaN(at.Time) || math.IsInf(at.Time, 0):
-		c.Fail(fmt.Errorf("scheduled an event at time %v: the delay must be a finite number", at.Time))
+		return fmt.Errorf("scheduled an event at time %v: the delay must be a finite number", at.Time)
 	case !c.Now().Before(at):
-		c.Fail(fmt.Errorf("scheduled an event at %v, which is not later than now: the delay is negative", at))
+		return fmt.Errorf("scheduled an event at %v, which is not later than now: the delay is negative", at)
+	case at.Step > c.maxSteps:
+		return fmt.Errorf("is in an endless zero-delay loop: %d steps have passed with no time passing", c.maxSteps)
 	default:
-		c.Fail(fmt.Errorf("is in an endless zero-delay loop: %d steps have passed with no time passing", c.maxSteps))
+		return errors.New("set its timer, but has no Wake method")
 	}
 }
+
+func (c *Context[M]) refuseStamp(at Stamp) { c.Fail(c.explain(at)) }

@@ -40,6 +40,8 @@ func (w *worker[M]) blame(recovered any) *ModelError {
 		if failure.Err = cause.err; cause.err == nil {
 			failure.Err = errors.New("failed without giving a reason")
 		}
+	case badTimer:
+		failure.Err = w.ctx.explain(Stamp(cause))
 	case error:
 		failure.Err, failure.Stack = fmt.Errorf("panic: %w", cause), string(debug.Stack())
 	default:

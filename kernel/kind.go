@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"fmt"
+	"math"
 	"reflect"
 	"unsafe"
 
@@ -13,18 +14,19 @@ type lbFunction[M any] interface{ LB(Event[M]) Stamp }
 // A kind is what all LPs of one Go type share. Each interface holds a nil pointer
 // of that type, or is nil if the type lacks the method or the mode ignores it.
 type kind[M any] struct {
-	handler   LP[M]
-	waker     Waker[M]
-	lookback  Lookbacker[M]
-	lb        lbFunction[M]
-	init      Initializer[M]
-	set       SetHandler[M]
-	absorber  Absorber[M]
-	retracter Retracter[M]
-	universal bool
-	holds     bool // universal with no LB function
-	plain     bool // it has no lookback and takes no sets
-	shape     *state.Shape
+	handler     LP[M]
+	waker       Waker[M]
+	lookback    Lookbacker[M]
+	lb          lbFunction[M]
+	init        Initializer[M]
+	set         SetHandler[M]
+	absorber    Absorber[M]
+	retracter   Retracter[M]
+	universal   bool
+	holds       bool    // universal with no LB function
+	plain       bool    // it has no lookback and takes no sets
+	latestTimer float64 // negative if it has no Wake
+	shape       *state.Shape
 }
 
 // on returns the interface prototype with another receiver of the same pointer
@@ -35,8 +37,10 @@ func on[I any](prototype I, receiver unsafe.Pointer) I {
 }
 
 func newKind[M any](prototype LP[M], useLookback bool) (*kind[M], error) {
-	k := &kind[M]{handler: prototype}
-	k.waker, _ = prototype.(Waker[M])
+	k := &kind[M]{handler: prototype, latestTimer: -1}
+	if k.waker, _ = prototype.(Waker[M]); k.waker != nil {
+		k.latestTimer = math.MaxFloat64
+	}
 	k.lookback, _ = prototype.(Lookbacker[M])
 	k.lb, _ = prototype.(lbFunction[M])
 	k.init, _ = prototype.(Initializer[M])

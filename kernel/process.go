@@ -66,14 +66,6 @@ func (p *process[M]) next() Stamp {
 	return p.Timer.Min(p.inbox.First().Stamp())
 }
 
-// arrival returns the stamp of the earliest pending message, or Never.
-func (p *process[M]) arrival() Stamp {
-	if p.inbox.Empty() {
-		return gvt.Never()
-	}
-	return p.inbox.First().Stamp()
-}
-
 // peek returns the earliest pending event. If there is none it is at Never.
 func (p *process[M]) peek() queue.Event[M] {
 	if !p.inbox.Empty() {

@@ -137,6 +137,7 @@ func (t *thread[M]) run(ctx context.Context, work uint64) error {
 				return nil
 			}
 		}
+		t.workers[0].prefetch(p.round)
 		t.total = posts[0].report
 		for _, from := range posts[1:] {
 			t.total.merge(&from.report)

@@ -51,49 +51,39 @@ func (w *worker[M]) visit(p *process[M], budget int) (done int) {
 func (w *worker[M]) runSafe(p *process[M], budget int) (done int) {
 	c := &w.ctx
 	for ; ; done++ {
-		if p.Timer.Time <= math.MaxFloat64 && (p.kind.lookback != nil || !p.arrival().Before(p.Timer)) {
-			c.event = queue.Event[M]{Time: p.Timer.Time, Step: p.Timer.Step, Flags: timerFlag}
-			lb, within := p.Timer, p.Timer.Before(w.limit)
-			if within && p.kind.lookback != nil {
+		if p.Timer.Time <= math.MaxFloat64 {
+			lb := p.Timer
+			c.event = queue.Event[M]{Time: lb.Time, Step: lb.Step, Flags: timerFlag}
+			if p.kind.lookback != nil && lb.Before(w.limit) {
 				lb = on(p.kind.lookback, p.state).LB(Event[M]{Stamp: lb, Timer: true})
 			}
 			// A timer may pass the LP's own pending messages like any others, if its lookback
 			// time allows. That keeps the LP's queue short and the branches predictable.
-			arrival := p.arrival()
-			if within && lb.Before(w.bound) && (lb.Time < arrival.Time && w.passing || !arrival.Before(p.Timer)) && done < budget {
-				if w.watched {
-					w.watch(p)
+			if p.inbox.Empty() || lb.Time < p.inbox.First().Time && w.passing || !p.inbox.First().Stamp().Before(p.Timer) {
+				if lb.Before(w.bound) && p.Timer.Before(w.limit) && done < budget {
+					if w.watched {
+						w.watch(p)
+					}
+					p.fire(p.Timer)
+					on(p.kind.waker, p.state).Wake(c)
+					continue
 				}
-				p.fire(p.Timer)
-				on(p.kind.waker, p.state).Wake(c)
-				continue
-			}
-			if within && w.bound.Time < lb.Time && lb.Time < p.Timer.Time && p.Timer.Time < arrival.Time {
-				w.due = lb // the common case of wait
-				break
-			}
-			if !arrival.Before(p.Timer) {
-				w.wait(p, lb)
-				break
+				if p.inbox.Empty() || !p.inbox.First().Stamp().Before(p.Timer) {
+					if w.due = lb; !(w.bound.Time < lb.Time && lb.Time < p.Timer.Time) {
+						w.wait(p, lb)
+					}
+					break
+				}
 			}
 		}
 		if p.inbox.Empty() {
 			break
 		}
 		c.event = *p.inbox.First()
-		lb, within := c.Now(), c.Now().Before(w.limit)
-		if !lb.Before(w.bound) {
-			if p.kind.lookback == nil || c.event.Flags&queue.Tentative != 0 {
+		if !(c.event.Time < w.bound.Time && c.event.Time < w.limit.Time && done < budget) {
+			if p.kind.lookback == nil && w.bound.Time < c.event.Time || !w.messageRuns(p, done < budget) {
 				break
 			}
-			if within {
-				lb = on(p.kind.lookback, p.state).LB(Event[M]{Stamp: lb, Message: c.event.Message})
-			}
-			within = within && lb.Before(w.bound)
-		}
-		if !within || done >= budget {
-			w.wait(p, lb)
-			break
 		}
 		if w.watched {
 			w.watch(p)
@@ -114,8 +104,28 @@ func (w *worker[M]) runSafe(p *process[M], budget int) (done int) {
 	return done
 }
 
+// messageRuns asks the question of the context's message, whose time alone does not answer it.
+func (w *worker[M]) messageRuns(p *process[M], affordable bool) bool {
+	lb := w.ctx.Now()
+	within := lb.Before(w.limit)
+	if !lb.Before(w.bound) {
+		if p.kind.lookback == nil || w.ctx.event.Flags&queue.Tentative != 0 {
+			return false
+		}
+		if within {
+			lb = on(p.kind.lookback, p.state).LB(Event[M]{Stamp: lb, Message: w.ctx.event.Message})
+		}
+	}
+	if within && affordable && lb.Before(w.bound) {
+		return true
+	}
+	w.wait(p, lb)
+	return false
+}
+
 // wait notes why the context's event, whose lookback time is lb, does not run now.
 func (w *worker[M]) wait(p *process[M], lb Stamp) {
+	w.due = gvt.Never()
 	switch at := w.ctx.Now(); {
 	case !at.Before(w.limit):
 		w.throttled.SetTime(p.index, at.Time)
@@ -198,28 +208,6 @@ func (w *worker[M]) lookbackTime(p *process[M]) Stamp {
 
 func (c *Context[M]) refuseLB(lb Stamp) {
 	c.Fail(fmt.Errorf("has a broken LB function: it returned %v, which is not at or before the event's own stamp", lb))
-}
-
-// execute takes the context's event off the LP's queue and runs it for good.
-func (w *worker[M]) execute(p *process[M]) {
-	c, k := &w.ctx, p.kind
-	if w.watched {
-		w.watch(p)
-	}
-	at := c.Now()
-	if c.event.Flags&timerFlag != 0 {
-		p.fire(at)
-		on(k.waker, p.state).Wake(c)
-		return
-	}
-	p.inbox.Drop(&w.pool)
-	if !p.Clock.Before(at) && w.isStraggler(p, &c.event) {
-		w.stats.Lookbacks++
-		on(k.lookback, p.state).Lookback(c, c.event.Message)
-		return
-	}
-	p.Clock, p.Last, p.HasLast = at, c.event.Message, true
-	on(k.handler, p.state).Handle(c, c.event.Message)
 }
 
 func (p *process[M]) fire(at Stamp) {

@@ -41,8 +41,10 @@ type worker[M any] struct {
 	crossed bool
 	handed  []envelope[M]
 
-	out   []batch[M] // the current post's, by worker
-	posts [2]*post[M]
+	out        []batch[M] // the current post's, by worker
+	posts      [2]*post[M]
+	in         [2][]*batch[M] // what each worker posts for this one
+	prefetched int32          // never read: it keeps prefetch from being optimised away
 	gossiper
 
 	history   rollback.History[M]
@@ -221,7 +223,7 @@ func (w *worker[M]) rankTouched() {
 		p := &w.lps[w.touched[n-1]]
 		w.touched = w.touched[:n-1]
 		rank := w.pending(p)
-		if w.rankByLB && p.kind.lb != nil && !p.doubtful && rank.Before(w.limit) && !(p.kind.universal && w.history.Log.Full()) {
+		if w.rankByLB && p.kind.lb != nil && !p.doubtful && rank.Before(w.limit) && (!p.kind.universal || !w.history.Log.Full()) {
 			w.ctx.lp = p
 			if w.ctx.event = p.peek(); w.ctx.event.Flags&queue.Tentative == 0 && (p.extra == nil || p.extra.parked != rank) {
 				rank = w.lookbackTime(p)

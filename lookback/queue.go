@@ -21,41 +21,89 @@ func (a Arrival[M]) event() kernel.Event[M] {
 // however they really came. It is the lookback procedure of a first-come, first-served
 // server that sends each job on from its timer. The zero value is empty.
 type Queue[M any] struct {
-	arrivals statesave.Deque[Arrival[M]]
+	// The front is kept apart, as many a job is served without ever waiting.
+	front    Arrival[M]
+	occupied bool
+	waiting  statesave.Deque[Arrival[M]]
 }
 
 // Len returns the number of messages.
-func (q *Queue[M]) Len() int { return q.arrivals.Len() }
+func (q *Queue[M]) Len() int {
+	if q.occupied {
+		return 1 + q.waiting.Len()
+	}
+	return 0
+}
 
 // Front returns the earliest arrival. It panics if the queue is empty.
-func (q *Queue[M]) Front() Arrival[M] { return q.arrivals.Front() }
+func (q *Queue[M]) Front() Arrival[M] {
+	if !q.occupied {
+		panic("lookback: the Queue is empty")
+	}
+	return q.front
+}
 
 // At returns arrival i, counted from the front.
-func (q *Queue[M]) At(i int) Arrival[M] { return q.arrivals.At(i) }
+func (q *Queue[M]) At(i int) Arrival[M] {
+	if i == 0 {
+		return q.Front()
+	}
+	return q.waiting.At(i - 1)
+}
 
 // Pop removes and returns the earliest arrival. It panics if the queue is empty.
-func (q *Queue[M]) Pop() Arrival[M] { return q.arrivals.PopFront() }
+func (q *Queue[M]) Pop() Arrival[M] {
+	front := q.Front()
+	if q.occupied = q.waiting.Len() > 0; q.occupied {
+		q.front = q.waiting.PopFront()
+	} else {
+		q.front = Arrival[M]{}
+	}
+	return front
+}
 
 // All yields the arrivals from the front.
-func (q *Queue[M]) All() iter.Seq2[int, Arrival[M]] { return q.arrivals.All() }
+func (q *Queue[M]) All() iter.Seq2[int, Arrival[M]] {
+	return func(yield func(int, Arrival[M]) bool) {
+		for i := 0; i < q.Len(); i++ {
+			if !yield(i, q.At(i)) {
+				return
+			}
+		}
+	}
+}
 
 // Add puts a message that arrives now in its place, and returns that: 0 is the front.
 // It serves both Handle and Lookback. Messages added by Init keep their order.
 func (q *Queue[M]) Add(ctx *kernel.Context[M], message M) int {
-	arrival, n := Arrival[M]{ctx.Now(), message}, q.arrivals.Len()
-	if n == 0 || q.arrivals.Back().Stamp.Time < arrival.Stamp.Time {
-		q.arrivals.PushBack(arrival)
-		return n
+	if q.occupied {
+		return q.insert(ctx, message)
+	}
+	q.front.Stamp, q.front.Message, q.occupied = ctx.Now(), message, true
+	return 0
+}
+
+func (q *Queue[M]) insert(ctx *kernel.Context[M], message M) int {
+	arrival, last := Arrival[M]{ctx.Now(), message}, q.front.Stamp.Time
+	if q.waiting.Len() > 0 {
+		last = q.waiting.Back().Stamp.Time
+	}
+	if last < arrival.Stamp.Time {
+		q.waiting.PushBack(arrival)
+		return q.waiting.Len()
 	}
 	at := q.place(ctx, arrival)
-	q.arrivals.Insert(at, arrival)
+	if at == 0 {
+		q.front, arrival = arrival, q.front
+	}
+	q.waiting.Insert(max(at-1, 0), arrival)
 	return at
 }
 
 // place returns the index after the last arrival that is not later than this one.
 func (q *Queue[M]) place(ctx *kernel.Context[M], arrival Arrival[M]) int {
-	at := q.arrivals.Len()
-	for at > 0 && arrival.Stamp != (kernel.Stamp{}) && ctx.Before(arrival.event(), q.arrivals.At(at-1).event()) {
+	at := q.Len()
+	for at > 0 && arrival.Stamp != (kernel.Stamp{}) && ctx.Before(arrival.event(), q.At(at-1).event()) {
 		at--
 	}
 	return at
@@ -66,10 +114,14 @@ func (q *Queue[M]) place(ctx *kernel.Context[M], arrival Arrival[M]) int {
 func (q *Queue[M]) Remove(ctx *kernel.Context[M], message M) int {
 	arrival := Arrival[M]{ctx.Now(), message}
 	at := q.place(ctx, arrival) - 1
-	if at < 0 || ctx.Before(q.arrivals.At(at).event(), arrival.event()) {
+	if at < 0 || ctx.Before(q.At(at).event(), arrival.event()) {
 		return -1
 	}
-	q.arrivals.Remove(at)
+	if at == 0 {
+		q.Pop()
+	} else {
+		q.waiting.Remove(at - 1)
+	}
 	return at
 }
 
@@ -78,7 +130,7 @@ func (q *Queue[M]) Remove(ctx *kernel.Context[M], message M) int {
 // that would have been served before it.
 func (q *Queue[M]) LB(e kernel.Event[M]) kernel.Stamp {
 	if e.Timer {
-		return q.arrivals.Front().Stamp
+		return q.front.Stamp
 	}
 	return kernel.Stamp{}
 }

@@ -3,6 +3,7 @@ package queue
 import (
 	"math"
 	"math/bits"
+	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/pad"
@@ -16,6 +17,11 @@ const (
 // key orders times as integers, which compare without branches. Times are never
 // negative, but one can be minus zero.
 func key(time float64) uint64 { return math.Float64bits(time) &^ (1 << 63) }
+
+// unchecked returns &s[i], for an i that a check on a parallel slice has vouched for.
+func unchecked[T any](s []T, i uint) *T {
+	return (*T)(unsafe.Add(unsafe.Pointer(unsafe.SliceData(s)), uintptr(i)*unsafe.Sizeof(s[0])))
+}
 
 // An Index holds a stamp for each LP, and finds the earliest or all up to some
 // time. Set is two stores; the minima above it are repaired when asked for, so
@@ -47,8 +53,8 @@ func NewIndex(n int) *Index {
 
 // Set changes the stamp of LP i.
 func (x *Index) Set(i int32, at gvt.Stamp) {
-	x.steps[i] = at.Step
 	x.setKey(uint(i), key(at.Time))
+	*unchecked(x.steps, uint(i)) = at.Step
 }
 
 // SetTime is Set for an index that is never asked for its Min.
@@ -56,7 +62,7 @@ func (x *Index) SetTime(i int32, time float64) { x.setKey(uint(i), key(time)) }
 
 func (x *Index) setKey(i uint, k uint64) {
 	x.leaves[i] = k
-	x.dirty[i/fanOut/64] |= 1 << (i / fanOut % 64)
+	*unchecked(x.dirty, i/fanOut/64) |= 1 << (i / fanOut % 64)
 }
 
 // block returns a block's leaves in use, rounded up to a multiple of lanes.

@@ -1,75 +1,93 @@
 package queue
 
 import (
-	"math"
+	"math/bits"
 	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/pad"
 )
 
-// rank orders LPs by time, step and index as one 128-bit number.
-type rank struct{ time, stepAndLP uint64 }
-
-func rankOf(i int32, at gvt.Stamp) rank {
-	return rank{key(at.Time), uint64(at.Step)<<32 | uint64(uint32(i))}
-}
-
-// A Ranking is a tournament of LPs that always knows the earliest, for the
-// policies that run one event at a time in stamp order.
+// A Ranking is a tournament of LPs that always knows the earliest, for the policies that
+// run one event at a time. LPs rank by stamp and then by index.
+//
+// An entrant is one word: an LP's time, with its index in place of the lowest bits. So a
+// match is one comparison, unless the rest of the times are equal too.
 type Ranking struct {
-	nodes []rank // node i is the winner of 2i and 2i+1; the second half are the LPs
+	nodes  []uint64 // node i is the winner of 2i and 2i+1; the second half are the LPs
+	stamps []gvt.Stamp
+	index  uint64 // the bits that hold it
 }
 
 // NewRanking returns a ranking of n LPs, all at Never.
 func NewRanking(n int) Ranking {
-	nodes := pad.Slice[rank](2 * max(n, 1))
-	for i := range nodes {
-		nodes[i] = rank{time: neverKey}
+	n = max(n, 1)
+	r := Ranking{pad.Slice[uint64](2 * n), pad.Slice[gvt.Stamp](n), 1<<bits.Len(uint(n)) - 1}
+	for i := range n {
+		r.stamps[i], r.nodes[n+i] = gvt.Never(), neverKey|uint64(i)
 	}
-	return Ranking{nodes}
+	for i := n - 1; i > 0; i-- {
+		r.nodes[i] = min(r.nodes[2*i], r.nodes[2*i+1])
+	}
+	return r
 }
 
 // Built reports whether r came from NewRanking.
 func (r *Ranking) Built() bool { return r.nodes != nil }
 
-// First returns the earliest stamp and its LP. At Never the LP is meaningless.
+// First returns the earliest stamp and its LP.
 func (r *Ranking) First() (gvt.Stamp, int32) {
-	top := r.nodes[1]
-	return gvt.Stamp{Time: math.Float64frombits(top.time), Step: uint32(top.stepAndLP >> 32)}, int32(top.stepAndLP)
+	i := r.nodes[1] & r.index
+	return r.stamps[i], int32(i)
 }
 
-// Set changes the stamp of LP i. Who wins each match is unpredictable, so it is written
-// for conditional moves and not branches.
+// wins settles a match that is too close to call from the words alone.
+func (r *Ranking) wins(a, b uint64) bool {
+	s, t := r.stamps[a&r.index], r.stamps[b&r.index]
+	return s.Before(t) || s == t && a <= b
+}
+
+// Set changes the stamp of LP i.
 func (r *Ranking) Set(i int32, at gvt.Stamp) {
-	winner := rankOf(i, at)
-	const size = unsafe.Sizeof(winner)
+	r.stamps[i] = at
+	winner, index := key(at.Time)&^r.index|uint64(i), r.index
+	// The tree is whole, so every node that is named here exists.
 	base := unsafe.Pointer(unsafe.SliceData(r.nodes))
-	node := uintptr(unsafe.Pointer(&r.nodes[len(r.nodes)/2+int(i)])) - uintptr(base)
-	time, rest := winner.time, winner.stepAndLP
-	for node > size {
-		*(*rank)(unsafe.Add(base, node)) = rank{time, rest}
-		rival := *(*rank)(unsafe.Add(base, node^size))
-		if rival.time == time {
-			rest = min(rest, rival.stepAndLP)
+	for node := uintptr(len(r.stamps)) + uintptr(i); node > 1; node /= 2 {
+		*(*uint64)(unsafe.Add(base, 8*node)) = winner
+		rival := *(*uint64)(unsafe.Add(base, 8*(node^1)))
+		if rival^winner <= index {
+			r.setExactly(node, winner)
+			return
 		}
-		if rival.time < time {
-			time, rest = rival.time, rival.stepAndLP
-		}
-		node = node / 2 &^ (size - 1)
+		winner = min(winner, rival) // unpredictable, and so not a branch
 	}
-	r.nodes[1] = rank{time, rest}
+	r.nodes[1] = winner
+}
+
+// setExactly is the rest of Set from a match that is too close.
+func (r *Ranking) setExactly(node uintptr, winner uint64) {
+	for ; node > 1; node /= 2 {
+		r.nodes[node] = winner
+		if rival := r.nodes[node^1]; r.wins(rival, winner) {
+			winner = rival
+		}
+	}
+	r.nodes[1] = winner
 }
 
 // Lower moves LP i forward to at, if that is earlier than its stamp.
 func (r *Ranking) Lower(i int32, at gvt.Stamp) {
-	nodes := r.nodes
-	challenger := rankOf(i, at)
-	for node := uint(len(nodes)/2) + uint(i); node > 0; node /= 2 {
-		holder := &nodes[node]
-		if holder.time < challenger.time || holder.time == challenger.time && holder.stepAndLP <= challenger.stepAndLP {
+	if !at.Before(r.stamps[i]) {
+		return
+	}
+	r.stamps[i] = at
+	challenger := key(at.Time)&^r.index | uint64(i)
+	for node := len(r.stamps) + int(i); node > 0; node /= 2 {
+		holder := r.nodes[node]
+		if holder^challenger > r.index && holder < challenger || holder^challenger <= r.index && !r.wins(challenger, holder) {
 			return
 		}
-		*holder = challenger
+		r.nodes[node] = challenger
 	}
 }

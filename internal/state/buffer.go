@@ -13,7 +13,7 @@ const (
 	// MaxLen is the most elements that a Buffer holds.
 	MaxLen = 1 << 30
 
-	firstCap = 8
+	firstCap = 4
 )
 
 // A Buffer is the ring of pointer-free elements inside every statesave container.
