@@ -65,7 +65,11 @@ func (w *worker[M]) count(p *process[M], how standing) {
 func (w *worker[M]) invoke(p *process[M], kind rollback.Kind) (accepted bool, failure *ModelError) {
 	defer func() {
 		if !accepted {
-			if recovered := recover(); recovered != nil {
+			switch recovered := recover().(type) {
+			case nil:
+			case fault:
+				panic(recovered)
+			default:
 				failure = w.blame(recovered)
 			}
 		}

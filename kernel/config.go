@@ -110,7 +110,7 @@ type Config struct {
 	// It is for testing: the same seed replays the same run.
 	ScheduleSeed uint64
 	// Observe is told what the workers do, speculation included. It slows the run,
-	// and is called by several workers at once.
+	// and is called by several workers at once. A panic in it ends the run with an error.
 	Observe func(Observation)
 	// Cluster, if not nil, spreads the simulation over several processes.
 	Cluster Cluster

@@ -125,3 +125,23 @@ func TestHybridRunsAModelWithNoParallelismInStampOrder(t *testing.T) {
 	}
 	assert.Less(t, 10*rounds(kernel.Hybrid), rounds(kernel.LBEIT))
 }
+
+func TestAnObserversPanicEndsEvenAnEndlessEvent(t *testing.T) {
+	torrent := script{init: at(1), handle: func(ctx *cue, _ *int, _ int) {
+		for range 1000 {
+			ctx.Send(1, 1, 0)
+		}
+	}}
+	for _, config := range everyMode() {
+		sent := 0
+		config.Workers, config.Observe = 1, func(o kernel.Observation) {
+			if o.Activity == kernel.Sent && o.Peer == 1 {
+				sent++
+				panic("enough")
+			}
+		}
+		_, _, err := play(t, cast(torrent, script{}), config)
+		require.ErrorContains(t, err, "panic outside any event: enough")
+		require.Equal(t, 1, sent)
+	}
+}

@@ -29,7 +29,7 @@ func (e *ModelError) before(other *ModelError) bool {
 // A refusal is the panic that ends an event which broke a rule.
 type refusal struct{ err error }
 
-// A fault is the panic that ends a worker's step when its history cannot be read.
+// A fault is the panic that ends a worker's step for a reason that is no event's.
 type fault struct{ err error }
 
 // blame turns a recovered panic into an error of the event that is running.

@@ -44,8 +44,8 @@ type Observation struct {
 func (w *worker[M]) observe(o Observation) {
 	// The event that is being reported is not to blame for the observer's panic.
 	defer func() {
-		if recovered := recover(); recovered != nil && w.fault == nil {
-			w.fault = strayPanic(recovered)
+		if recovered := recover(); recovered != nil {
+			panic(fault{strayPanic(recovered)})
 		}
 	}()
 	o.Worker, o.Round = int(w.id), w.round

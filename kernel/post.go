@@ -176,7 +176,8 @@ func (w *worker[M]) closePost() {
 	mine := w.posts[w.round%2]
 	mine.report, mine.records = r, w.takeCommitted(mine.records[:0], w.committed)
 	if w.observed && w.phase == working {
-		w.observeRound(r.Pending, first)
+		pending, holder := r.Pending, first
+		w.guard(func(w *worker[M]) { w.observeRound(pending, holder) })
 	}
 }
 
