@@ -107,8 +107,13 @@ func BenchmarkBuild(b *testing.B) {
 // BenchmarkSpill keeps about a gigabyte of history live. Run one budget at a time, under
 // a tool that reports peak RSS.
 func BenchmarkSpill(b *testing.B) {
+	b.Run("shallow", func(b *testing.B) { benchmarkSpill(b, 0.99) })
+	b.Run("deep", func(b *testing.B) { benchmarkSpill(b, 0.9) })
+}
+
+func benchmarkSpill(b *testing.B, kept float64) {
 	// Each worker has a busy LP that waits for nothing, and they run far ahead of a pair that
-	// trades zero-delay messages. Its last one is a straggler that reaches back into spilled history.
+	// trades zero-delay messages. Its last one is a straggler that leaves only that share of one.
 	const end, hops = 4e6, 4000
 	busy := func(first int) script {
 		return script{init: at(first), handle: func(ctx *cue, n *int, _ int) { *n++; ctx.Send(ctx.Self(), 1, 0) }}
@@ -117,7 +122,7 @@ func BenchmarkSpill(b *testing.B) {
 		if hop < hops {
 			ctx.Send(5-ctx.Self(), 0, hop+1)
 		} else {
-			ctx.Send(0, 0.9*end, 0)
+			ctx.Send(0, kept*end, 0)
 		}
 	}}
 	starter := laggard
