@@ -15,6 +15,7 @@ import (
 // arrival, so the timer does that too. Under lookback starts and skips run out of order, yet each must get the stamp
 // that it has in order, and no two the same: so where there are skips they take odd steps, and starts even ones.
 type bank struct {
+	lookback.ByHandler
 	post `hindsight:"readonly"`
 	// The line is settled, whose jobs came before one that has skipped, and then queue. The first cleared jobs of
 	// queue have room, unless a straggler comes before them.
@@ -60,8 +61,6 @@ func (s *bank) Init(ctx *kernel.Context[Customer]) {
 func (s *bank) Handle(ctx *kernel.Context[Customer], job Customer) {
 	s.reconsider(ctx, s.queue.Add(ctx, job))
 }
-
-func (s *bank) Lookback(ctx *kernel.Context[Customer], job Customer) { s.Handle(ctx, job) }
 
 // Retract does not find a job whose drop is settled, and declines.
 func (s *bank) Retract(ctx *kernel.Context[Customer], job Customer) bool {

@@ -10,6 +10,7 @@ import (
 
 // A junction is a station where no service takes any time. It only routes and counts, in any order.
 type junction struct {
+	lookback.ByHandler
 	lookback.Commuting[Customer]
 	post   `hindsight:"readonly"`
 	passed byClass[passage]
@@ -27,8 +28,6 @@ func (s *junction) Handle(ctx *kernel.Context[Customer], job Customer) {
 	s.passed.set(job.class, passage{p.served + 1, p.exited + count(exits)})
 }
 
-func (s *junction) Lookback(ctx *kernel.Context[Customer], job Customer) { s.Handle(ctx, job) }
-
 func (s *junction) Retract(_ *kernel.Context[Customer], job Customer) bool {
 	exits, p := s.lanes[job.class].route(&job.rand) == exit, s.passed.get(job.class)
 	s.passed.set(job.class, passage{p.served - 1, p.exited - count(exits)})
@@ -43,6 +42,7 @@ func (s *junction) census(class int, _ float64) census {
 // A delay has a server for every job. It sends a job on as soon as it arrives, and sends itself a notice of the
 // departure: the job with its class complemented. Both only add to sums of integers, so they commute.
 type delay struct {
+	lookback.ByHandler
 	lookback.Commuting[Customer]
 	post  `hindsight:"readonly"`
 	stays byClass[stays]
@@ -69,8 +69,6 @@ func (s *delay) Handle(ctx *kernel.Context[Customer], job Customer) {
 		l.forward(ctx, job, end)
 	}
 }
-
-func (s *delay) Lookback(ctx *kernel.Context[Customer], job Customer) { s.Handle(ctx, job) }
 
 func (s *delay) Retract(ctx *kernel.Context[Customer], job Customer) bool {
 	s.record(ctx.Now().Time, job, -1)

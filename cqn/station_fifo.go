@@ -8,6 +8,7 @@ import (
 // A fifo is a first-come, first-served station with one server and no limit on its queue. It holds a job for as long
 // as it can, which keeps its next event late, and sends it on only the shortest service time ahead of its departure.
 type fifo struct {
+	lookback.ByHandler
 	post  `hindsight:"readonly"`
 	queue lookback.Queue[Customer]
 	// The front job: how long its service takes, and its random stream after that draw.
@@ -30,8 +31,6 @@ func (s *fifo) Handle(ctx *kernel.Context[Customer], job Customer) {
 		s.serve(ctx, ctx.Now(), job)
 	}
 }
-
-func (s *fifo) Lookback(ctx *kernel.Context[Customer], job Customer) { s.Handle(ctx, job) }
 
 // LB is the queue's own, spelled out: to pass on an event of this size copies it, and that stalls the processor.
 func (s *fifo) LB(e kernel.Event[Customer]) kernel.Stamp {

@@ -88,6 +88,7 @@ func (t Tandem) Model() (*kernel.Model[Job], error) {
 }
 
 type tandemSwitch struct {
+	lookback.ByHandler
 	lookback.Memoryless[Job]
 	heads kernel.Group `hindsight:"readonly"`
 }
@@ -96,8 +97,6 @@ func (s *tandemSwitch) Handle(ctx *kernel.Context[Job], job Job) {
 	head := s.heads.At(job.rand.IntN(s.heads.Len()))
 	ctx.Send(head, 0, job)
 }
-
-func (s *tandemSwitch) Lookback(ctx *kernel.Context[Job], job Job) { s.Handle(ctx, job) }
 
 // TandemResults are the figures of a tandem network from time 0 to the horizon.
 type TandemResults struct {

@@ -39,6 +39,7 @@ func (s *tandemServer) service(job *Job) float64 {
 // A lazyServer holds each job until it departs. Its lookback procedure is the handler
 // itself, since the queue sorts a straggler in, and it needs no saved state.
 type lazyServer struct {
+	lookback.ByHandler
 	tandemServer
 	queue lookback.Queue[Job]
 	// The job in service: how long it takes, and what it will be when it leaves.
@@ -48,13 +49,14 @@ type lazyServer struct {
 
 func (s *lazyServer) Init(ctx *kernel.Context[Job]) { s.seed(ctx, s.Handle) }
 
+// Handle has serve spelled out, which is too long to be inlined.
 func (s *lazyServer) Handle(ctx *kernel.Context[Job], job Job) {
 	if s.queue.Add(ctx, job) == 0 {
-		s.serve(ctx, lookback.Arrival[Job]{Stamp: ctx.Now(), Message: job})
+		s.leaving = job
+		s.duration = s.service(&s.leaving)
+		ctx.SetTimerAt(s.free.Max(ctx.Now()).After(s.duration))
 	}
 }
-
-func (s *lazyServer) Lookback(ctx *kernel.Context[Job], job Job) { s.Handle(ctx, job) }
 
 func (s *lazyServer) LB(e kernel.Event[Job]) kernel.Stamp { return s.queue.LB(e) }
 
@@ -67,20 +69,26 @@ func (s *lazyServer) serve(ctx *kernel.Context[Job], front lookback.Arrival[Job]
 }
 
 func (s *lazyServer) Wake(ctx *kernel.Context[Job]) {
-	s.depart(ctx)
+	s.book(ctx.Now(), s.queue.Pop().Stamp)
+	ctx.SendAt(s.next, s.free.After(0), s.release())
 	if s.queue.Len() > 0 {
 		s.serve(ctx, s.queue.Front())
 	}
 }
 
-func (s *lazyServer) depart(ctx *kernel.Context[Job]) {
-	s.free = ctx.Now()
+// book enters the visit of the job in service.
+func (s *lazyServer) book(now, arrival kernel.Stamp) {
+	s.free = now
 	s.busy += s.duration
-	s.response += s.free.Time - s.queue.Pop().Stamp.Time
+	s.response += now.Time - arrival.Time
 	s.visits++
+}
+
+// release returns the job in service, and leaves no trace of it.
+func (s *lazyServer) release() Job {
 	job := s.leaving
 	s.duration, s.leaving = 0, Job{}
-	ctx.SendAt(s.next, s.free.After(0), job)
+	return job
 }
 
 // Retract needs no care for finite queues: a job that was dropped is not found, and
@@ -90,7 +98,7 @@ func (s *lazyServer) Retract(ctx *kernel.Context[Job], job Job) bool {
 	if place == 0 && s.queue.Len() > 0 {
 		s.serve(ctx, s.queue.Front())
 	} else if place == 0 {
-		s.duration, s.leaving = 0, Job{}
+		s.release()
 		ctx.CancelTimer()
 	}
 	return place >= 0
@@ -139,10 +147,9 @@ func (s *finiteServer) Handle(ctx *kernel.Context[Job], job Job) {
 	}
 }
 
-func (s *finiteServer) Lookback(ctx *kernel.Context[Job], job Job) { s.Handle(ctx, job) }
-
 func (s *finiteServer) Wake(ctx *kernel.Context[Job]) {
-	s.depart(ctx)
+	s.book(ctx.Now(), s.queue.Pop().Stamp)
+	ctx.SendAt(s.next, s.free.After(0), s.release())
 	s.add(s.free, s.network.Capacity)
 	s.serveAdmitted(ctx)
 }

@@ -34,17 +34,22 @@ func (s Stamp) After(delay float64) Stamp {
 	// which would round differently from one call site to the next.
 	t := s.Time + float64(delay)
 	if t == s.Time {
-		return Stamp{t, s.Step + 1}
+		return Stamp{s.Time, s.Step + 1}
 	}
 	return Stamp{Time: t}
 }
 
 // Max returns the later of s and t.
 func (s Stamp) Max(t Stamp) Stamp {
-	if s.Before(t) {
-		return t
+	if s.Step < t.Step {
+		s, t = t, s
 	}
-	return s
+	// As bits, the time can be chosen without a branch. In a queue either is as likely.
+	time, other, step := math.Float64bits(s.Time), math.Float64bits(t.Time), s.Step
+	if s.Time < t.Time {
+		time, step = other, t.Step
+	}
+	return Stamp{math.Float64frombits(time), step}
 }
 
 // Min returns the earlier of s and t.

@@ -1,11 +1,10 @@
 package kernel
 
 import (
-	"math"
-
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
 	"github.com/hindsight-pdes/hindsight/internal/spill"
+	"github.com/hindsight-pdes/hindsight/internal/state"
 )
 
 // An agenda knows which of a worker's LPs to visit.
@@ -19,6 +18,11 @@ type agenda struct {
 	dues      *queue.Index // the bound that a blocked LP waits for
 	throttled *queue.Index // safe events beyond the limit
 	outputs   *queue.Index // each LP's earliest send; nil while lookahead is uniform
+
+	// The parts of those for the block of LPs that is being visited.
+	readyBits           *uint64
+	nextBlock, dueBlock *queue.Block
+	looksBack           bool // some LP has an LB function, and so can have a due
 
 	ranking queue.Ranking
 	touched []int32 // LPs whose rank is out of date
@@ -37,21 +41,17 @@ func (a *agenda) touch(lp int32) {
 	}
 }
 
-// file ends an LP's visit. It waits for the bound to pass due, unless it stays ready.
-func (a *agenda) file(lp int32, next, due Stamp, stays bool) {
-	a.nexts.Set(lp, next)
-	if !stays {
-		a.ready.Remove(lp)
-	}
-	if due.Time <= math.MaxFloat64 {
-		a.dues.SetTime(lp, due.Time)
-	}
-	if a.ranks {
-		a.touched = append(a.touched, lp)
+// openBlock prepares to visit the LPs of a block.
+func (a *agenda) openBlock(first int32) {
+	a.readyBits, a.nextBlock = a.ready.Word(first), a.nexts.Open(first)
+	if a.looksBack {
+		a.dueBlock = a.dues.Open(first)
 	}
 }
 
-func (a *agenda) nextReady(from int32) int32 { return a.ready.Next(from) }
+func (a *agenda) fileNext(lp int32, next Stamp) { a.nextBlock.Set(lp, next) }
+
+func (a *agenda) fileDue(lp int32, due float64) { a.dueBlock.SetTime(lp, due) }
 
 func (a *agenda) first() (Stamp, int32) { return a.ranking.First() }
 
@@ -64,5 +64,7 @@ func raise(eit *gvt.EIT, input int32, promise Stamp) { eit.Raise(input, promise)
 func promiseOf(bound, next Stamp, lookahead float64) Stamp {
 	return gvt.Promise(bound, next, lookahead)
 }
+
+func undoBytes(journal *state.Journal) int { return journal.Len() }
 
 func historyFull(log *spill.Log) bool { return log.Full() }

@@ -97,7 +97,7 @@ func (w *worker[M]) invoke(p *process[M], kind rollback.Kind) (accepted bool, fa
 	case late && kind == rollback.Absorption:
 		return on(k.absorber, p.state).Absorb(c, message), nil
 	case late:
-		on(k.lookback, p.state).Lookback(c, message)
+		p.lookBack(c, message)
 		if !w.replaying {
 			w.stats.Lookbacks++
 			w.observeStraggler(p, Absorbed, window)

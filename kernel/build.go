@@ -114,7 +114,7 @@ func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
 		observed: c.Observe != nil,
 		lps:      pad.Slice[process[M]](lps),
 		agenda:   newAgenda(lps),
-		budget:   min(max(eventsPerRound/max(lps, 1), minVisitBudget), maxVisitBudget),
+		share:    min(max(eventsPerRound/max(lps, 1), minVisitBudget), maxVisitBudget),
 		posts:    [2]*post[M]{s.posts[0][id], s.posts[1][id]},
 	}
 	w.ctx.worker, w.ctx.maxSteps, w.pool.Layout, w.rewind.Order = w, c.MaxSteps, s.layout, &w.pool
@@ -123,9 +123,9 @@ func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
 			w.in[parity] = append(w.in[parity], &from.batches[id])
 		}
 	}
-	w.pool.Keep = min(spareEvents/max(lps, 1), maxKeep)
+	w.pool.Keep = uint32(min(spareEvents/max(lps, 1), maxKeep))
 	if c.Mode == Window {
-		w.budget = eventsPerRound // so that a round is a whole window
+		w.share = eventsPerRound // so that a round is a whole window
 	}
 	w.switchOrder()
 	if c.ScheduleSeed != 0 && !w.sequential {
@@ -143,7 +143,7 @@ func (s *Simulation[M]) populate() error {
 		k := kinds[reflect.TypeOf(g.prototype)]
 		if k == nil {
 			var err error
-			if k, err = newKind(g.prototype, s.pace.lookback); err != nil {
+			if k, err = newKind(g.prototype, s.pace.lookback, s.workers[0].watched); err != nil {
 				return fmt.Errorf("the LPs named %q: %w", g.name, err)
 			}
 			kinds[reflect.TypeOf(g.prototype)] = k
@@ -176,6 +176,8 @@ func (w *worker[M]) construct(g *groupSpec[M], members []process[M]) {
 		p := &members[i]
 		p.state = next(int(p.id - g.first))
 		p.setDoubtful(false)
+		p.looksBack, p.blind = p.kind.looksBack, p.kind.looksBack && p.kind.lookback == nil && !w.observed
+		w.looksBack = w.looksBack || p.kind.lb != nil
 		p.kind.shape.Bind(p.state, w.journalFor(p.kind))
 		w.holders = w.holders || p.kind.holds
 	}

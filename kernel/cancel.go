@@ -53,10 +53,12 @@ func (w *worker[M]) unhandle(p *process[M]) {
 	w.ctx.event = w.cause
 	w.observeStraggler(p, Cancelled, p.Window)
 	w.rewind.Reset()
-	for step := w.undo(p); !w.rewind.Handled(step, &w.cause); {
-		step = w.undo(p)
+	cancelled := 0
+	for w.undo(p); !w.rewind.Handled(&w.rewind.Steps[cancelled], &w.cause); {
+		if cancelled++; cancelled == len(w.rewind.Steps) {
+			w.undo(p)
+		}
 	}
-	cancelled := len(w.rewind.Steps) - 1
 	for p.kind.set != nil && p.Clock == at && p.HasLast {
 		w.undo(p)
 	}

@@ -214,7 +214,13 @@ func (r *wireReader) uint32() uint32 {
 	return binary.LittleEndian.Uint32(b[:])
 }
 
-func (r *wireReader) stamp() Stamp { return Stamp{Time: r.float(), Step: r.uint32()} }
+func (r *wireReader) stamp() Stamp {
+	at := Stamp{Time: r.float(), Step: r.uint32()}
+	if at.Time == 0 {
+		at.Time = 0 // and not minus zero
+	}
+	return at
+}
 
 // decode reports whether the bytes were a whole LP.
 func (w *worker[M]) decode(p *process[M], body []byte) bool {

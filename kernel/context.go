@@ -4,11 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
-	"github.com/hindsight-pdes/hindsight/rollback"
 )
 
 // A Context is an LP's view of the simulation during one call of one of its
@@ -32,11 +32,16 @@ func (c *Context[M]) Self() LPID { return c.lp.id }
 
 // Send sends a message that arrives after delay, which may be zero.
 func (c *Context[M]) Send(to LPID, delay float64, message M) {
+	p, time := c.lp, c.event.Time+float64(delay)
+	if to == p.id && time > c.event.Time && time <= math.MaxFloat64 && !c.staged && !c.worker.observed {
+		p.inbox.Push(&c.worker.pool, queue.Event[M]{Message: message, Time: time})
+		return
+	}
 	if !(delay >= 0) {
 		c.refuseDelay(delay)
 		return
 	}
-	if at := c.Now().After(delay); c.lp.express != nil {
+	if at := c.Now().After(delay); p.express != nil {
 		c.SendAt(to, at, message)
 	} else {
 		c.send(to, at, message)
@@ -46,16 +51,34 @@ func (c *Context[M]) Send(to LPID, delay float64, message M) {
 // SendAt sends a message that arrives at a stamp later than Now.
 func (c *Context[M]) SendAt(to LPID, at Stamp, message M) {
 	l := c.lp.express
-	if l == nil || l.to.first != to || c.staged || !c.ahead(at) || !(at.Time >= c.event.Time+l.least && at.Time > l.last.Time) {
+	if l == nil || l.to.first != to || !(at.Time >= c.event.Time+l.least && at.Time > l.last.Time && at.Time <= math.MaxFloat64) ||
+		at.Step > c.maxSteps || at.Time <= c.event.Time && at.Step <= c.event.Step {
 		c.send(to, at, message)
+		return
+	}
+	event := queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}
+	if c.staged {
+		c.stage(l, to, event)
 		return
 	}
 	if l.ordered {
 		l.last = at
 	}
-	if event := (queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}); !(*process[M])(l.receiver).inbox.Append(event) {
-		c.worker.dispatch(to, event)
+	receiver := (*process[M])(l.receiver)
+	if inbox := &receiver.inbox; inbox.Roomy() {
+		if !inbox.Empty() {
+			if inbox.Last().Time < at.Time {
+				inbox.Append(event)
+				return
+			}
+		} else if w := c.worker; !w.ranks {
+			if inbox.Append(event); at.Time <= receiver.Timer.Time {
+				w.markReady(receiver.index)
+			}
+			return
+		}
 	}
+	c.worker.deliver(receiver, event)
 }
 
 // send is SendAt for all but a final message on an express link.
@@ -64,29 +87,20 @@ func (c *Context[M]) send(to LPID, at Stamp, message M) {
 		c.refuseStamp(at)
 		return
 	}
-	p := c.lp
-	event := queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}
-	switch w := c.worker; {
-	case to != p.id && (w.linked || p.extra != nil || uint(to) >= uint(len(w.homes)) || at.Time < c.event.Time+p.lookahead):
-		c.sendChecked(to, event)
-	case c.staged:
-		c.stage(nil, to, event)
-	case to == p.id && !w.observed:
-		p.inbox.Push(&w.pool, event)
-	default:
-		w.dispatch(to, event)
-	}
-}
-
-// sendChecked is the rest of send for a message that needs more than a glance.
-func (c *Context[M]) sendChecked(to LPID, event queue.Event[M]) {
+	at.Time = math.Abs(at.Time)
+	p, w := c.lp, c.worker
 	var via *link
-	p, at := c.lp, Stamp{Time: event.Time, Step: event.Step}
-	if len(p.links) == 1 && p.extra == nil && (p.links[0].to.first == to || p.links[0].to.Index(to) >= 0) && p.links[0].admits(c.event.Time, at) {
+	switch {
+	case to == p.id:
+	case p.extra != nil:
+		via = c.route(to, at)
+	case !w.linked && uint(to) < uint(len(w.homes)) && at.Time >= c.event.Time+p.lookahead:
+	case w.linked && len(p.links) == 1 && p.links[0].admits(to, c.event.Time, at):
 		via = &p.links[0]
-	} else if i := c.route(to, at); i >= 0 {
-		via = &p.links[i]
+	default:
+		via = c.route(to, at)
 	}
+	event := queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}
 	if c.staged {
 		c.stage(via, to, event)
 		return
@@ -94,13 +108,22 @@ func (c *Context[M]) sendChecked(to LPID, event queue.Event[M]) {
 	if via != nil && via.ordered {
 		via.last = at
 	}
-	c.worker.dispatch(to, event)
+	w.dispatch(to, event)
 }
 
+// stage keeps a send until its event has returned. Inlined, it would lie across SendAt's common path.
+//
+//go:noinline
 func (c *Context[M]) stage(via *link, to LPID, event queue.Event[M]) {
 	h := &c.worker.history
-	h.Sends = append(h.Sends, rollback.Send[M]{})
-	send := &h.Sends[len(h.Sends)-1]
+	n := len(h.Sends)
+	if n == cap(h.Sends) {
+		h.Sends = slices.Grow(h.Sends, 1)
+		c.stage(via, to, event)
+		return
+	}
+	h.Sends = h.Sends[:n+1]
+	send := &h.Sends[n]
 	if send.Event, send.To, send.Link = event, int32(to), -1; via != nil && via.ordered {
 		send.Link, send.Previous, via.last = via.index, via.last, Stamp{Time: event.Time, Step: event.Step}
 	}
@@ -124,7 +147,7 @@ func (c *Context[M]) SetTimer(delay float64) {
 func (c *Context[M]) SetTimerAt(at Stamp) {
 	// A panic, unlike a call, leaves this small enough to be inlined.
 	if p := c.lp; (c.event.Time < at.Time || c.event.Time == at.Time && c.event.Step < at.Step) && at.Time <= p.kind.latestTimer && at.Step <= c.maxSteps {
-		p.Timer = at
+		*ticksAt(&p.Timer.Time), p.Timer.Step = ticksOf(at.Time)&^signBit, at.Step
 		return
 	}
 	panic(badTimer(at))

@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
@@ -35,6 +36,7 @@ func (c *Context[M]) Opaque(until Stamp) {
 	if !validLookahead(until.Time) {
 		c.Fail(fmt.Errorf("declared an opaque period until %v: the time must be finite and not negative", until))
 	}
+	until.Time = math.Abs(until.Time)
 	c.amend(amendment[M]{link: -1, opaque: true, terms: terms{quiet: until}})
 }
 

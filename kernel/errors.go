@@ -62,6 +62,7 @@ func (w *worker[M]) fail(p *process[M], failure *ModelError) {
 	p.setDoubtful(p.doubtful)
 	w.latest = max(w.latest, failure.Stamp.Time)
 	w.limit = w.limit.Min(failure.Stamp.After(0))
+	w.ceiling = ceilingOf(w.limit)
 	if failure.before(w.failure) {
 		w.failure = failure
 	}
@@ -99,7 +100,7 @@ func (w *worker[M]) recoverFrom(recovered any) {
 		return
 	}
 	if w.ctx.staged {
-		w.abandon(p)
+		w.guard(func(w *worker[M]) { w.abandon(p) })
 	} else {
 		w.fail(p, w.blame(recovered))
 	}

@@ -71,7 +71,7 @@ func (w *worker[M]) takeHanded() {
 
 // runInOrder executes the worker's events for as long as they are the earliest of all.
 func (w *worker[M]) runInOrder() {
-	w.ventures, w.passing, w.plainNulls = false, false, false
+	w.ventures, w.passing, w.plainNulls, w.plain, w.unspent = false, false, false, false, false
 	end := w.limit.Min(Stamp{Time: w.rival.Time, Step: w.rival.Step + 1})
 	w.rankTouched()
 	for w.quota > 0 && !w.crossed && !w.interrupted() {
@@ -83,40 +83,27 @@ func (w *worker[M]) runInOrder() {
 		p := &w.lps[i]
 		if w.ctx.lp = p; p.careful || p.extra != nil {
 			w.floor, w.crossed = w.floor.Max(at.After(0)), true // by an anti-message, perhaps
-			w.visit(p, 1)
+			w.visitOne(i)
 			return
 		}
 		w.tally.events++
 		if at.Time > w.latest {
 			w.latest = at.Time
 		}
-		w.execute(p, at)
+		c := &w.ctx
+		if at.Time == p.Timer.Time && at.Step == p.Timer.Step {
+			c.event = queue.Event[M]{Time: at.Time, Step: at.Step, Flags: timerFlag}
+			p.fire(at)
+			on(p.kind.safeWaker, p.state).Wake(c)
+		} else if c.event = *p.inbox.First(); p.Clock.Time < at.Time && p.inbox.CanSkip() {
+			p.inbox.Skip()
+			p.Clock, p.Last, p.HasLast = at, c.event.Message, true
+			on(p.kind.safeHandler, p.state).Handle(c, c.event.Message)
+		} else {
+			w.execute(p)
+		}
 		w.ranking.Set(p.index, p.next())
 	}
-}
-
-// execute runs the LP's earliest event, whose stamp is given, for good.
-func (w *worker[M]) execute(p *process[M], at Stamp) {
-	c := &w.ctx
-	if at.Time == p.Timer.Time && at.Step == p.Timer.Step {
-		if c.event = (queue.Event[M]{Time: at.Time, Step: at.Step, Flags: timerFlag}); w.watched {
-			w.watch(p)
-		}
-		p.fire(at)
-		on(p.kind.waker, p.state).Wake(c)
-		return
-	}
-	if c.event = *p.inbox.First(); w.watched {
-		w.watch(p)
-	}
-	p.inbox.Drop(&w.pool)
-	if at.Time <= p.Clock.Time && w.isStraggler(p, &c.event) {
-		w.stats.Lookbacks++
-		on(p.kind.lookback, p.state).Lookback(c, c.event.Message)
-		return
-	}
-	p.Clock, p.Last, p.HasLast = at, c.event.Message, true
-	on(p.kind.handler, p.state).Handle(c, c.event.Message)
 }
 
 // switchOrder changes between the ranking and the indexes, of which only the one in

@@ -14,6 +14,10 @@ type lbFunction[M any] interface{ LB(Event[M]) Stamp }
 // A kind is what all LPs of one Go type share. Each interface holds a nil pointer
 // of that type, or is nil if the type lacks the method or the mode ignores it.
 type kind[M any] struct {
+	// Safe events go to these: the handler and the waker, or else a watcher.
+	safeHandler LP[M]
+	safeWaker   Waker[M]
+
 	handler     LP[M]
 	waker       Waker[M]
 	lookback    Lookbacker[M]
@@ -22,6 +26,7 @@ type kind[M any] struct {
 	set         SetHandler[M]
 	absorber    Absorber[M]
 	retracter   Retracter[M]
+	looksBack   bool // it has a procedure of its own: Lookback, or else Handle
 	universal   bool
 	holds       bool    // universal with no LB function
 	plain       bool    // it has no lookback and takes no sets
@@ -36,10 +41,13 @@ func on[I any](prototype I, receiver unsafe.Pointer) I {
 	return prototype
 }
 
-func newKind[M any](prototype LP[M], useLookback bool) (*kind[M], error) {
+func newKind[M any](prototype LP[M], useLookback, watched bool) (*kind[M], error) {
 	k := &kind[M]{handler: prototype, latestTimer: -1}
 	if k.waker, _ = prototype.(Waker[M]); k.waker != nil {
 		k.latestTimer = math.MaxFloat64
+	}
+	if k.safeHandler, k.safeWaker = k.handler, k.waker; watched {
+		k.safeHandler, k.safeWaker = (*watcher[M])(nil), (*watcher[M])(nil)
 	}
 	k.lookback, _ = prototype.(Lookbacker[M])
 	k.lb, _ = prototype.(lbFunction[M])
@@ -48,16 +56,18 @@ func newKind[M any](prototype LP[M], useLookback bool) (*kind[M], error) {
 	k.absorber, _ = prototype.(Absorber[M])
 	k.retracter, _ = prototype.(Retracter[M])
 	_, k.universal = prototype.(Universal)
+	_, byHandler := prototype.(ByHandler)
+	k.looksBack = k.lookback != nil || byHandler && k.lb != nil
 
 	pointer := reflect.TypeOf(prototype)
 	if err := k.checkMethods(pointer); err != nil {
 		return nil, fmt.Errorf("%s %w", pointer.Elem(), err)
 	}
 	if !useLookback {
-		k.lookback, k.lb, k.absorber, k.retracter, k.universal = nil, nil, nil, nil, false
+		k.lookback, k.lb, k.absorber, k.retracter, k.looksBack, k.universal = nil, nil, nil, nil, false, false
 	}
 	k.holds = k.universal && k.lb == nil
-	k.plain = k.lookback == nil && !k.universal && k.set == nil
+	k.plain = !k.looksBack && !k.universal && k.set == nil
 	var err error
 	k.shape, err = state.ShapeOf(pointer.Elem())
 	return k, err
@@ -74,9 +84,10 @@ func (k *kind[M]) checkMethods(t reflect.Type) error {
 		{has(t.MethodByName("Wake")), k.waker != nil, "Wake", "the signature in kernel.Waker"},
 		{has(t.MethodByName("HandleSet")), k.set != nil && k.lb == nil, "HandleSet", "the signature in kernel.SetHandler, and no LB"},
 		{has(t.MethodByName("Lookback")), k.lookback != nil && !k.universal, "Lookback", "an LB beside it, both as in kernel.Lookbacker, and no universal procedure"},
-		{has(t.MethodByName("LB")), k.lookback != nil || k.lb != nil && k.universal, "LB", "the signature in kernel.Lookbacker, and a Lookback or the universal procedure"},
-		{has(t.MethodByName("Absorb")), k.absorber != nil && k.lookback != nil, "Absorb", "the signature in kernel.Absorber, and a Lookback"},
-		{has(t.MethodByName("Retract")), k.retracter != nil && k.lookback != nil, "Retract", "the signature in kernel.Retracter, and a Lookback"},
+		{has(t.MethodByName("LookbackByHandler")), k.looksBack && !k.universal, "LookbackByHandler", "an LB beside it, as in kernel.ByHandler, and no universal procedure"},
+		{has(t.MethodByName("LB")), k.looksBack || k.lb != nil && k.universal, "LB", "the signature in kernel.Lookbacker, and a Lookback or the universal procedure"},
+		{has(t.MethodByName("Absorb")), k.absorber != nil && k.looksBack, "Absorb", "the signature in kernel.Absorber, and a Lookback"},
+		{has(t.MethodByName("Retract")), k.retracter != nil && k.looksBack, "Retract", "the signature in kernel.Retracter, and a Lookback"},
 	} {
 		if method.present && !method.usable {
 			return fmt.Errorf("has a method %s that cannot be used: it needs %s", method.name, method.needs)

@@ -23,9 +23,9 @@ type link struct {
 	lookahead float64
 }
 
-// admits reports whether a message keeps the link's declared promises.
-func (l *link) admits(now float64, at Stamp) bool {
-	return at.Time >= now+l.least && l.last.Before(at)
+// admits reports whether a message surely may take the link, and keeps its declared promises.
+func (l *link) admits(to LPID, now float64, at Stamp) bool {
+	return at.Time >= now+l.least && l.last.Time < at.Time && (l.to.first == to || l.to.has(to))
 }
 
 // linksTo yields the indexes of the links that lead to an LP.
@@ -50,9 +50,9 @@ func linksTo(links []link, to LPID) iter.Seq[int32] {
 	}
 }
 
-// route returns the link that carries a message, or -1 in a model without links.
+// route returns the link that carries a message, or nil in a model without links.
 // It fails the event if the message breaks a rule.
-func (c *Context[M]) route(to LPID, at Stamp) int32 {
+func (c *Context[M]) route(to LPID, at Stamp) *link {
 	w, p := c.worker, c.lp
 	if uint(to) >= uint(len(w.homes)) {
 		c.Fail(fmt.Errorf("sent to LP %d, which does not exist: the model has %d", to, len(w.homes)))
@@ -61,12 +61,12 @@ func (c *Context[M]) route(to LPID, at Stamp) int32 {
 		if earliest := c.earliestSend(-1); at.Before(earliest) {
 			c.refuseLookahead(to, at, earliest)
 		}
-		return -1
+		return nil
 	}
 	refused := int32(-1)
 	for i := range linksTo(p.links, to) {
 		if p.links[i].last.Before(at) && !at.Before(c.earliestSend(i)) {
-			return i
+			return &p.links[i]
 		}
 		refused = i
 	}
@@ -78,7 +78,7 @@ func (c *Context[M]) route(to LPID, at Stamp) int32 {
 	}
 	c.Fail(fmt.Errorf("broke the promise of rising stamps on its ordered link to %s: a message for %v follows one for %v",
 		w.sim.model.Name(to), at, p.links[refused].last))
-	return -1
+	return nil
 }
 
 // earliestSend returns the first stamp that lookahead allows on a link, or on

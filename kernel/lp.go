@@ -65,6 +65,15 @@ type Lookbacker[M any] interface {
 	LB(e Event[M]) Stamp
 }
 
+// ByHandler marks an LP whose Handle is its lookback procedure too. It counts as a
+// [Lookbacker], and needs its LB method but no Lookback; if it has one, that is used.
+//
+// It runs faster than a Lookback that calls Handle, as the kernel need not tell a safe
+// straggler from any other message. [Stats] then leaves out those that are late by steps alone.
+type ByHandler interface {
+	LookbackByHandler()
+}
+
 // An Absorber is a [Lookbacker] that can sometimes take a straggler from before
 // its window. Only Hybrid asks it to.
 type Absorber[M any] interface {

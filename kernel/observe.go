@@ -52,17 +52,27 @@ func (w *worker[M]) observe(o Observation) {
 	w.sim.config.Observe(o)
 }
 
-// watch records an event that is about to run on the fast path.
+// A watcher stands in for an LP's methods when every event is recorded, so that safe events
+// take the same path in either case. Its receiver is really the LP's state.
+type watcher[M any] struct{}
+
+func (*watcher[M]) Handle(c *Context[M], message M) {
+	c.worker.watch(c.lp)
+	on(c.lp.kind.handler, c.lp.state).Handle(c, message)
+}
+
+func (*watcher[M]) Wake(c *Context[M]) {
+	c.worker.watch(c.lp)
+	on(c.lp.kind.waker, c.lp.state).Wake(c)
+}
+
+// watch records a safe event that is about to run.
 func (w *worker[M]) watch(p *process[M]) {
-	e := &w.ctx.event
 	if w.observed && p.kind.lb != nil {
-		// The fast path has no use for the window, so it is kept only for observers.
-		if e.Flags&timerFlag == 0 && w.isStraggler(p, e) {
-			w.observeStraggler(p, Absorbed, p.Window)
-		}
+		// Safe events have no use for the window, so it is kept only for observers.
 		p.Window = p.Window.Max(w.lookbackTime(p))
 	}
-	w.recordEvent(p, e, true)
+	w.recordEvent(p, &w.ctx.event, true)
 }
 
 func (w *worker[M]) observeEvent(p *process[M], e *queue.Event[M], done bool) {

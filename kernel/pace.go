@@ -77,7 +77,7 @@ func newPace(c Config, workers, lps int) pace {
 }
 
 func (p *pace) start(now, until float64) {
-	p.plan = plan{round: p.round, floor: Stamp{Time: now}, horizon: Stamp{Time: until}, inOrder: p.sequential}
+	p.plan = plan{round: p.round, floor: Stamp{Time: math.Abs(now)}, horizon: Stamp{Time: math.Abs(until)}, inOrder: p.sequential}
 	p.failure = gvt.Never()
 }
 

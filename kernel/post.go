@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"math/bits"
 	"slices"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
@@ -71,9 +72,14 @@ func (w *worker[M]) dispatch(to LPID, event queue.Event[M]) {
 		out.messages, w.crossed = append(out.messages, envelope[M]{event, home.index}), true
 		return
 	}
-	if p := &w.lps[home.index]; p.inbox.Push(&w.pool, event) && event.Time <= p.Timer.Time {
+	w.deliver(&w.lps[home.index], event)
+}
+
+// deliver gives a message to one of the worker's own LPs.
+func (w *worker[M]) deliver(p *process[M], event queue.Event[M]) {
+	if p.inbox.Push(&w.pool, event) && event.Time <= p.Timer.Time {
 		if w.inOrder {
-			w.ranking.Lower(home.index, event.Stamp())
+			w.ranking.Lower(p.index, event.Stamp())
 		} else {
 			w.touch(p.index)
 		}
@@ -136,8 +142,11 @@ func (w *worker[M]) take(messages []envelope[M]) {
 // summarize brings the indexes up to date with the LPs that are still ready.
 func (w *worker[M]) summarize() {
 	w.rankTouched()
-	for i := w.nextReady(0); i >= 0 && !w.inOrder; i = w.nextReady(i + 1) {
-		w.nexts.Set(i, w.unfinished(&w.lps[i], w.pending(&w.lps[i])))
+	for first := w.ready.NextBlock(0); first >= 0 && !w.inOrder; first = w.ready.NextBlock(first + queue.BlockSize) {
+		for ready := *w.ready.Word(first); ready != 0; ready &= ready - 1 {
+			p := &w.lps[first+int32(bits.TrailingZeros64(ready))]
+			w.nexts.Set(p.index, w.unfinished(p, w.pending(p)))
+		}
 		w.tally.busy = true
 	}
 	if w.links {

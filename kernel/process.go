@@ -24,12 +24,16 @@ type process[M any] struct {
 	// doubtful is set while it has history that may still be undone.
 	doubtful bool
 	// careful keeps it off the fast path: it is doubtful, universal, takes sets or has failed.
-	careful   bool
-	extra     *extra[M]
-	lookahead float64 // of all its sends to others
-	links     []link
-	express   *link // the only link, if it leads to one LP of this worker and needs no other care
-	eit       gvt.EIT
+	careful bool
+	// looksBack is set if it has a lookback procedure of its own, and blind if that is its handler
+	// and nobody observes it. Safe events then advance only the time of its clock: all that can
+	// still arrive is inside their window, so it does not matter which of it counts as late.
+	looksBack, blind bool
+	extra            *extra[M]
+	lookahead        float64 // of all its sends to others
+	links            []link
+	express          *link // the only link, if it leads to one LP of this worker and needs no other care
+	eit              gvt.EIT
 	rollback.Track[M]
 }
 
@@ -78,6 +82,15 @@ func (p *process[M]) peek() queue.Event[M] {
 
 func (p *process[M]) subject() rollback.Subject[M] {
 	return rollback.Subject[M]{Track: &p.Track, Shape: p.kind.shape, State: p.state}
+}
+
+// lookBack calls the LP's own lookback procedure.
+func (p *process[M]) lookBack(c *Context[M], message M) {
+	if p.kind.lookback == nil {
+		on(p.kind.handler, p.state).Handle(c, message)
+	} else {
+		on(p.kind.lookback, p.state).Lookback(c, message)
+	}
 }
 
 // isStraggler reports whether a message is ordered before an event that has run.

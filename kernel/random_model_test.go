@@ -181,6 +181,7 @@ func (*holdingShifter) UniversalLookback() {}
 // A router has infinite lookback, and needs a rollback for an anti-message.
 type router struct {
 	wired
+	lookback.ByHandler
 	lookback.Commuting[token]
 	sum int32
 }
@@ -200,8 +201,6 @@ func (r *router) Handle(ctx *tokenContext, t token) {
 		ctx.SetLookahead(r.lookahead * float64(rand.IntN(2)))
 	}
 }
-
-func (r *router) Lookback(ctx *tokenContext, t token) { r.Handle(ctx, t) }
 
 type retractingRouter struct{ router }
 
@@ -228,8 +227,6 @@ func (g *gate) Handle(ctx *tokenContext, t token) {
 	g.forward(ctx, &rand, t, 0)
 }
 
-func (g *gate) Lookback(ctx *tokenContext, t token) { g.Handle(ctx, t) }
-
 func (g *gate) LB(e kernel.Event[token]) kernel.Stamp {
 	if e.Message.Value%2 == 1 {
 		return e.Stamp
@@ -237,7 +234,14 @@ func (g *gate) LB(e kernel.Event[token]) kernel.Stamp {
 	return kernel.Stamp{}
 }
 
-type absorbingGate struct{ gate }
+type directGate struct{ gate }
+
+func (g *directGate) Lookback(ctx *tokenContext, t token) { g.Handle(ctx, t) }
+
+type absorbingGate struct {
+	lookback.ByHandler
+	gate
+}
 
 func (g *absorbingGate) Absorb(ctx *tokenContext, t token) bool {
 	g.Handle(ctx, t)
@@ -288,7 +292,12 @@ type directServer struct{ server }
 
 func (s *directServer) Lookback(ctx *tokenContext, t token) { s.Handle(ctx, t) }
 
-type retractingServer struct{ directServer }
+type blindServer struct {
+	lookback.ByHandler
+	server
+}
+
+type retractingServer struct{ blindServer }
 
 func (s *retractingServer) Retract(ctx *tokenContext, t token) bool {
 	place := s.queue.Remove(ctx, t)
@@ -345,9 +354,9 @@ func addRandomLP(m *kernel.Model[token], kind int, w *wires, linked bool) (order
 	case 7:
 		addOne(m, retractingRouter{route})
 	case 8:
-		addOne(m, gate{wired: at})
+		addOne(m, directGate{gate{wired: at}})
 	case 9:
-		addOne(m, absorbingGate{gate{wired: at}})
+		addOne(m, absorbingGate{gate: gate{wired: at}})
 	case 10:
 		addOne(m, eager{wired: at})
 	case 11:
@@ -355,7 +364,7 @@ func addRandomLP(m *kernel.Model[token], kind int, w *wires, linked bool) (order
 	case 12:
 		addOne(m, directServer{serve})
 	default:
-		addOne(m, retractingServer{directServer{serve}})
+		addOne(m, retractingServer{blindServer{server: serve}})
 	}
 	if kind > 10 {
 		w.lookahead = 0

@@ -259,14 +259,16 @@ func TestRandomModelsMatchOnSeveralRanks(t *testing.T) {
 	assert.Positive(t, sums["Lookbacks"])
 }
 
-func TestRandomModelsMatchWithInputAndNoDigest(t *testing.T) {
-	for seed := range randomSeeds(6) {
+// A trace ends every speculative series after one event, so these runs have none.
+func TestRandomModelsMatchWithInputAndNoTrace(t *testing.T) {
+	sums := map[string]uint64{}
+	for seed := range randomSeeds(2) {
 		r := kernel.NewRand(seed, 96)
 		cut := float64(r.IntN(14)) / 2
 		run := func(config kernel.Config) (a account) {
 			model := randomModel(seed)
 			a.listen(model)
-			model.Trace, config.Digest, config.Observe, config.Deadlock = nil, false, nil, ""
+			model.Trace, config.Digest, config.Observe, config.Deadlock = nil, seed%3 == 0, nil, ""
 			sim, err := kernel.New(model, config)
 			require.NoError(t, err)
 			_, err = sim.Run(t.Context(), cut)
@@ -274,12 +276,18 @@ func TestRandomModelsMatchWithInputAndNoDigest(t *testing.T) {
 				err = sim.Inject(kernel.LPID(i), cut+float64(i%2), token{uint8(i), 10})
 			}
 			a.finish(sim, err, 15)
+			addCounters(sums, sim.Stats())
 			return a
 		}
 		config := randomConfig(&r)
 		config.Workers, config.ScheduleSeed = 1+r.IntN(5), seed%2*seed
+		if r.Bernoulli(0.4) {
+			config.Mode, config.Select, config.Optimism = kernel.TimeWarp, kernel.SelectAll, 0
+		}
 		requireSameAccount(t, run(kernel.Config{Mode: kernel.Sequential}), run(config), fmt.Sprint("seed ", seed))
 	}
+	t.Log(sums)
+	assert.True(t, sums["Coasted"] > 0 || *seeds < 1000)
 }
 
 func TestASeedReplaysTheSameSchedule(t *testing.T) {

@@ -22,11 +22,11 @@ func (s *shaker[M]) stalls() bool {
 	return true
 }
 
-// share cuts a budget short, or skips an LP's turn.
-func (s *shaker[M]) share(budget int) (share int, skip bool) {
-	draw := s.rand.IntN(8)
-	return min(budget, 1<<draw), draw == 7
-}
+// share cuts a budget short.
+func (s *shaker[M]) share(budget int) int { return min(budget, 1<<s.rand.IntN(8)) }
+
+// turns leaves out one LP in eight of a block.
+func (s *shaker[M]) turns() uint64 { return s.rand.Uint64() | s.rand.Uint64() | s.rand.Uint64() }
 
 // delay holds some batches back from this round's post, and returns their earliest stamp.
 func (s *shaker[M]) delay(w *worker[M]) Stamp {

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
-	"github.com/hindsight-pdes/hindsight/internal/queue"
 	"github.com/hindsight-pdes/hindsight/rollback"
 )
 
@@ -72,60 +71,6 @@ func justBefore(at Stamp) Stamp {
 		return Stamp{Time: at.Time, Step: at.Step - 1}
 	}
 	return Stamp{Time: math.Nextafter(at.Time, 0), Step: lastStep}
-}
-
-// runAhead is the common case of stepCarefully, in a loop: a plain LP that speculates on
-// messages in order. It reports whether the next event needs the full treatment.
-func (w *worker[M]) runAhead(p *process[M], budget int) (done int, more bool) {
-	c, h := &w.ctx, &w.history
-	for full := historyFull(h.Log); !p.inbox.Empty(); {
-		c.event = *p.inbox.First()
-		at := c.event.Time
-		if !(p.Clock.Time < at && w.bound.Time < at && at < p.Timer.Time) {
-			return done, true
-		}
-		if !(at < w.reach.Time) {
-			return done, at == w.reach.Time
-		}
-		if done >= budget || full || p.extra != nil {
-			return done, true
-		}
-		p.inbox.Drop(&w.pool)
-		h.Sends, w.annotated = h.Sends[:0], false
-		h.Begin(p.subject())
-		p.Clock, p.Last, p.HasLast, p.Window, p.Doubt = c.Now(), c.event.Message, true, c.Now(), c.Now()
-		c.staged = true
-		on(p.kind.handler, p.state).Handle(c, c.event.Message) // a panic goes to abandon
-		if w.watched {
-			w.recordEvent(p, &c.event, true)
-		}
-		c.staged, p.doubtful, p.careful = false, true, true
-		for i := range h.Sends {
-			send := &h.Sends[i]
-			if send.Event.Flags = queue.Tentative; LPID(send.To) == p.id && !w.observed {
-				p.inbox.Push(&w.pool, send.Event)
-			} else {
-				w.dispatch(LPID(send.To), send.Event)
-			}
-		}
-		if h.End(&p.Track, &c.event, rollback.Message, w.annotated) {
-			full = historyFull(h.Log)
-		}
-		if w.annotated {
-			w.fileAnnotations(p, speculative)
-		}
-		w.tally.events++
-		w.tally.speculated++
-		done++
-	}
-	return done, p.Timer.Before(w.reach) || p.Timer.Before(w.bound)
-}
-
-// abandon undoes an event that failed in runAhead, and parks it until the bound reaches it.
-func (w *worker[M]) abandon(p *process[M]) {
-	w.discard(p, speculative)
-	p.inbox.Push(&w.pool, w.ctx.event)
-	p.extras().parked = w.ctx.Now()
 }
 
 // stepCarefully deals with the next event of an LP that is off the fast path, or

@@ -14,6 +14,9 @@ type Stats struct {
 	// Rollbacks, by a straggler or an anti-message, undid RolledBack events.
 	Rollbacks  uint64 `json:"rollbacks"`
 	RolledBack uint64 `json:"rolled_back"`
+	// Coasted is the number of earlier events that they had to run again, with no effect on
+	// others, because an LP without lookback saves its state only once for a series of events.
+	Coasted uint64 `json:"coasted"`
 	// AntiMessages is the number of messages to other LPs that were cancelled.
 	AntiMessages uint64 `json:"anti_messages"`
 	// LocalUndos, by the universal lookback procedure, undid LocallyUndone events.
@@ -52,6 +55,7 @@ func (s *Stats) add(o *Stats) {
 	s.Lookbacks += o.Lookbacks
 	s.Rollbacks += o.Rollbacks
 	s.RolledBack += o.RolledBack
+	s.Coasted += o.Coasted
 	s.AntiMessages += o.AntiMessages
 	s.LocalUndos += o.LocalUndos
 	s.LocallyUndone += o.LocallyUndone

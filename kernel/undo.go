@@ -14,7 +14,7 @@ import (
 func (w *worker[M]) inWindow(p *process[M], e *queue.Event[M]) bool {
 	at := e.Stamp()
 	switch {
-	case p.kind.lookback == nil:
+	case !p.looksBack:
 		return false
 	case !p.doubtful || p.Window.Before(at):
 		return true
@@ -91,15 +91,11 @@ func (w *worker[M]) rollBackBeyond(p *process[M], at Stamp) {
 	w.resolve(p, local, -1)
 }
 
-func (w *worker[M]) undo(p *process[M]) *rollback.Step[M] {
-	step, err := w.rewind.Undo(&w.history, p.subject())
-	check(err)
-	return step
-}
+func (w *worker[M]) undo(p *process[M]) { check(w.rewind.Undo(&w.history, p.subject())) }
 
 // resolve finishes a rollback whose cause is w.cause. Undone events from there on are
 // pending again, but for the step whose message was cancelled. Earlier ones were
-// undone only because they ran later; others may have committed what they sent, so
+// undone only because they ran later, or in one series with a later one; others may have committed what they sent, so
 // they are replayed silently and at once.
 func (w *worker[M]) resolve(p *process[M], local bool, cancelled int) {
 	w.checkContainers(p)
@@ -110,10 +106,14 @@ func (w *worker[M]) resolve(p *process[M], local bool, cancelled int) {
 		if step.Void || step.Kind == rollback.Retraction {
 			continue
 		}
-		undone++
 		p.unsend(step.Sends)
 		w.uncount(p, step)
-		if step.Event.Stamp().Before(cause) {
+		earlier := step.Event.Stamp().Before(cause)
+		if earlier && p.kind.plain {
+			w.stats.Coasted++
+			continue
+		}
+		if undone++; earlier {
 			continue
 		}
 		if step.Kind != rollback.Timer && i != cancelled {

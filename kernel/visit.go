@@ -1,170 +1,135 @@
 package kernel
 
 import (
-	"fmt"
 	"math"
+	"math/bits"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
 )
 
-// visit runs an LP until it has to wait or has used its budget, and returns how many
-// events that was. Then it files the LP under what it waits for, and tells its
-// receivers what it will not send.
-func (w *worker[M]) visit(p *process[M], budget int) (done int) {
-	// Nothing may become final beyond the horizon, which a stop can have lowered.
-	w.bound = w.floor
-	if w.links {
-		w.bound = boundOf(&p.eit).Max(w.floor).Min(w.horizon)
+// visit takes the ready LPs of one block in order, as far as they are among the bits given.
+// It runs each until it has to wait or has used its budget, files it under what it waits
+// for, and tells its receivers what it will not send.
+func (w *worker[M]) visit(first int32, among uint64) {
+	w.openBlock(first)
+	w.block, w.among = w.lps[first:], among
+	for {
+		ready := *w.readyBits & w.among
+		if ready == 0 || w.stop.Load() {
+			return
+		}
+		w.among &= ready ^ -ready
+		p := &w.block[bits.TrailingZeros64(ready)]
+		w.ctx.lp, w.bound, w.left, w.due = p, w.floor, w.budget, math.Inf(1)
+		if w.links {
+			// Nothing may become final beyond the horizon, which a stop can have lowered.
+			if eit := boundOf(&p.eit); w.floor.Time < eit.Time && eit.Time < w.horizon.Time {
+				w.bound = eit
+			} else if w.floor.Before(eit) {
+				w.bound = eit.Min(w.horizon)
+			}
+		}
+		if p.careful || p.extra != nil || w.ventures {
+			w.runCarefully(p)
+			w.leave(p)
+			continue
+		}
+		// The rest is the common case of leave.
+		next, known := w.runSafe(p)
+		if !known || p.extra != nil || !w.plain {
+			w.leave(p)
+			continue
+		}
+		w.tallyVisit()
+		*w.readyBits &^= 1 << (p.index & (queue.BlockSize - 1))
+		if w.fileNext(p.index, next); w.looksBack {
+			w.fileDue(p.index, w.due)
+		}
+		if p.inbox.Slack(&w.pool) {
+			p.inbox.Trim(&w.pool)
+		}
+		if !w.links {
+			continue
+		}
+		l := p.express
+		if l == nil {
+			w.promise(p, w.bound, next)
+			continue
+		}
+		receiver := (*process[M])(l.receiver)
+		if l.last.Time > w.bound.Time+l.least && l.last.Time > l.promised.Time {
+			l.promised = Stamp{Time: l.last.Time, Step: l.last.Step + 1}
+			raise(&receiver.eit, l.outlet.slot, l.promised)
+			w.markReady(receiver.index)
+			continue
+		}
+		w.stats.NullMessages += w.promiseExpress(l, &receiver.eit, w.bound, next, true)
 	}
-	w.ctx.lp, w.due, w.unspent = p, gvt.Never(), false
-	if p.careful || p.extra != nil || w.ventures {
-		done = w.runCarefully(p, budget)
-	} else {
-		done = w.runSafe(p, budget)
-	}
-	if done == 0 {
-		w.idleVisits++
-	}
-	w.tally.peak = max(w.tally.peak, uint64(done))
+}
 
-	if p.inbox.Slack(&w.pool) {
+func (w *worker[M]) tallyVisit() {
+	done := uint64(w.budget - w.left)
+	w.idleVisits += oneIfLess(done, 1)
+	w.tally.peak = max(w.tally.peak, done)
+}
+
+// leave ends a visit.
+func (w *worker[M]) leave(p *process[M]) {
+	if w.tallyVisit(); p.inbox.Slack(&w.pool) {
 		p.inbox.Trim(&w.pool)
 	}
 	next := p.next()
 	if p.extra != nil || w.outputs != nil {
 		next = w.fileCarefully(p)
-	} else {
-		w.file(p.index, next, w.due, w.unspent && w.sweeps)
+	} else if w.fileNext(p.index, next); w.looksBack {
+		w.fileDue(p.index, w.due)
+	}
+	if !w.unspent || !w.sweeps {
+		*w.readyBits &^= 1 << (p.index & (queue.BlockSize - 1))
+	}
+	if w.ranks {
+		w.touched = append(w.touched, p.index)
 	}
 	if l := p.express; l != nil && w.plainNulls {
 		w.stats.NullMessages += w.promiseExpress(l, &(*process[M])(l.receiver).eit, w.bound, next, !p.doubtful)
 	} else if w.links {
 		w.promise(p, w.bound, next)
 	}
-	return done
+	w.unspent = false
 }
 
-// runSafe is the fast path. It asks the core's one question of each event: is its
-// lookback time within the bound? If so the event runs with no history, and its sends
-// are final. A message can still arrive at the bound, so equality is not enough.
-func (w *worker[M]) runSafe(p *process[M], budget int) (done int) {
-	c := &w.ctx
-	for ; ; done++ {
-		if p.Timer.Time <= math.MaxFloat64 {
-			lb := p.Timer
-			c.event = queue.Event[M]{Time: lb.Time, Step: lb.Step, Flags: timerFlag}
-			if p.kind.lookback != nil && lb.Before(w.limit) {
-				lb = on(p.kind.lookback, p.state).LB(Event[M]{Stamp: lb, Timer: true})
-			}
-			// A timer may pass the LP's own pending messages like any others, if its lookback
-			// time allows. That keeps the LP's queue short and the branches predictable.
-			if p.inbox.Empty() || lb.Time < p.inbox.First().Time && w.passing || !p.inbox.First().Stamp().Before(p.Timer) {
-				if lb.Before(w.bound) && p.Timer.Before(w.limit) && done < budget {
-					if w.watched {
-						w.watch(p)
-					}
-					p.fire(p.Timer)
-					on(p.kind.waker, p.state).Wake(c)
-					continue
-				}
-				if p.inbox.Empty() || !p.inbox.First().Stamp().Before(p.Timer) {
-					if w.due = lb; !(w.bound.Time < lb.Time && lb.Time < p.Timer.Time) {
-						w.wait(p, lb)
-					}
-					break
-				}
-			}
-		}
-		if p.inbox.Empty() {
-			break
-		}
-		c.event = *p.inbox.First()
-		if !(c.event.Time < w.bound.Time && c.event.Time < w.limit.Time && done < budget) {
-			if p.kind.lookback == nil && w.bound.Time < c.event.Time || !w.messageRuns(p, done < budget) {
-				break
-			}
-		}
-		if w.watched {
-			w.watch(p)
-		}
-		p.inbox.Drop(&w.pool)
-		if c.event.Time < p.Clock.Time || c.event.Time == p.Clock.Time && w.isStraggler(p, &c.event) {
-			w.stats.Lookbacks++
-			on(p.kind.lookback, p.state).Lookback(c, c.event.Message)
-			continue
-		}
-		p.Clock, p.Last, p.HasLast = c.Now(), c.event.Message, true
-		on(p.kind.handler, p.state).Handle(c, c.event.Message)
-	}
-	w.tally.events += uint64(done)
-	if done > 0 && p.Clock.Time > w.latest {
-		w.latest = p.Clock.Time
-	}
-	return done
-}
-
-// messageRuns asks the question of the context's message, whose time alone does not answer it.
-func (w *worker[M]) messageRuns(p *process[M], affordable bool) bool {
-	lb := w.ctx.Now()
-	within := lb.Before(w.limit)
-	if !lb.Before(w.bound) {
-		if p.kind.lookback == nil || w.ctx.event.Flags&queue.Tentative != 0 {
-			return false
-		}
-		if within {
-			lb = on(p.kind.lookback, p.state).LB(Event[M]{Stamp: lb, Message: w.ctx.event.Message})
-		}
-	}
-	if within && affordable && lb.Before(w.bound) {
-		return true
-	}
-	w.wait(p, lb)
-	return false
-}
-
-// wait notes why the context's event, whose lookback time is lb, does not run now.
-func (w *worker[M]) wait(p *process[M], lb Stamp) {
-	w.due = gvt.Never()
-	switch at := w.ctx.Now(); {
-	case !at.Before(w.limit):
-		w.throttled.SetTime(p.index, at.Time)
-	case lb.Before(w.bound):
-		w.unspent = true
-	case at.Before(lb) || math.IsNaN(lb.Time):
-		w.ctx.refuseLB(lb)
-	default:
-		w.due = lb
-	}
+// visitOne runs at most one event of an LP, ready or not, and reports whether it did.
+func (w *worker[M]) visitOne(lp int32) bool {
+	w.ready.Add(lp)
+	w.budget, w.left = 1, 1
+	w.visit(lp&^(queue.BlockSize-1), 1<<(lp%queue.BlockSize))
+	return w.left == 0
 }
 
 // runCarefully is runSafe for an LP that may speculate, or that needs more care.
-func (w *worker[M]) runCarefully(p *process[M], budget int) (done int) {
+func (w *worker[M]) runCarefully(p *process[M]) {
 	for {
 		w.ctx.lp = p
 		if p.doubtful || p.extra != nil {
 			w.commit(p, w.bound)
 		}
 		if !p.careful {
-			done += w.runSafe(p, budget-done)
-			if !w.ventures || w.unspent || !p.next().Before(w.reach) {
-				return done
+			if w.runSafe(p); !w.ventures || w.unspent || !p.next().Before(w.reach) {
+				return
 			}
 		}
-		if w.ventures && p.extra == nil && p.kind.plain {
-			ran, more := w.runAhead(p, budget-done)
-			if done += ran; !more {
-				return done
-			}
+		if w.ventures && p.extra == nil && p.kind.plain && !w.runAhead(p) {
+			return
 		}
-		progress := w.stepCarefully(p, w.bound, done < budget)
+		progress := w.stepCarefully(p, w.bound, w.left > 0)
 		if len(w.antis) > 0 {
 			w.cancelLocal()
 		} else if progress == blocked {
-			return done
+			return
 		}
 		if progress == executed {
-			done++
+			w.left--
 		}
 	}
 }
@@ -185,7 +150,7 @@ func (w *worker[M]) isSafe(p *process[M], bound Stamp) bool {
 	if lb.Before(bound) {
 		return true
 	}
-	w.due = lb
+	w.due = lb.Time
 	return false
 }
 
@@ -193,21 +158,15 @@ func (w *worker[M]) withinLimit(p *process[M], at Stamp) bool {
 	if at.Before(w.limit) {
 		return true
 	}
-	w.throttled.SetTime(p.index, at.Time)
+	w.throttled.Set(p.index, at)
 	return false
 }
 
 // lookbackTime asks the LP for the LB of the context's event.
 func (w *worker[M]) lookbackTime(p *process[M]) Stamp {
 	lb := on(p.kind.lb, p.state).LB(publicEvent(&w.ctx.event))
-	if math.IsNaN(lb.Time) || w.ctx.Now().Before(lb) {
-		w.ctx.refuseLB(lb)
-	}
+	w.checkLB(lb)
 	return lb.Max(Stamp{})
-}
-
-func (c *Context[M]) refuseLB(lb Stamp) {
-	c.Fail(fmt.Errorf("has a broken LB function: it returned %v, which is not at or before the event's own stamp", lb))
 }
 
 func (p *process[M]) fire(at Stamp) {
@@ -223,9 +182,12 @@ func (w *worker[M]) fileCarefully(p *process[M]) Stamp {
 	next := w.pending(p)
 	if p.extra != nil {
 		w.commitExtra(p, w.bound.Min(next))
-		w.due = w.due.Min(p.extra.awaits())
+		w.due = min(w.due, p.extra.awaits().Time)
 	}
-	w.file(p.index, w.unfinished(p, next), w.due, w.unspent && w.sweeps)
+	w.fileNext(p.index, w.unfinished(p, next))
+	if w.looksBack || p.extra != nil {
+		w.dues.Set(p.index, Stamp{Time: w.due})
+	}
 	return next
 }
 
@@ -273,7 +235,7 @@ func (w *worker[M]) trackOutputs() {
 	if w.outputs != nil || !w.protocol.lookahead {
 		return
 	}
-	w.outputs = queue.NewIndex(len(w.lps))
+	w.outputs, w.plain = queue.NewIndex(len(w.lps)), false
 	for i := range w.lps {
 		w.touch(int32(i))
 	}

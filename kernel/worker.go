@@ -1,6 +1,9 @@
 package kernel
 
 import (
+	"math"
+	"sync/atomic"
+
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
 	"github.com/hindsight-pdes/hindsight/rollback"
@@ -27,13 +30,24 @@ type worker[M any] struct {
 	agenda
 	lookahead float64 // the least of any LP
 
+	ceiling ticks // every earlier time is within the limit
+
 	// What the current visit has found, and may do.
 	bound    Stamp
-	due      Stamp
-	unspent  bool // the budget ran out before the work
-	ventures bool // it may speculate
-	passing  bool // a timer may run before an earlier message
+	due      float64 // the time that the bound must pass
+	left     int     // of the budget
+	granted  int     // what was left when runSafe began
+	unspent  bool    // the budget ran out before the work
+	ventures bool    // it may speculate
+	passing  bool    // a timer may run before an earlier message
+	plain    bool    // it may end the short way
 	budget   int
+	block    []process[M] // from the first LP of its block on
+	among    uint64       // the LPs of the block whose turn is still to come
+
+	share int          // a visit's budget in a sweep
+	stop  *atomic.Bool // raised to end the round early
+	calm  atomic.Bool  // never raised
 
 	// In a round in stamp order: the other workers' earliest event, whether this one has
 	// sent to them since, and what it is being handed.
@@ -94,6 +108,9 @@ func (w *worker[M]) begin(next *plan) {
 	switched := w.inOrder != next.inOrder
 	if w.plan, w.tally = *next, (tally{}); switched {
 		w.switchOrder()
+	}
+	if w.ceiling, w.stop = ceilingOf(w.limit), &w.sim.stop; w.stopping {
+		w.stop = &w.calm
 	}
 	w.openPost()
 	w.perform((*worker[M]).receive)
@@ -170,7 +187,7 @@ func (w *worker[M]) wake() {
 		w.nexts.Mark(reach.Time, &w.ready)
 		w.throttled.Take(w.limit.Time, &w.ready)
 	}
-	w.dues.Take(w.floor.Time, &w.ready)
+	w.dues.Mark(w.floor.Time, &w.ready)
 }
 
 // sweep visits each ready LP once, in order. An LP that becomes ready further on is
@@ -178,21 +195,22 @@ func (w *worker[M]) wake() {
 func (w *worker[M]) sweep() {
 	budget := 0
 	if w.sweeps {
-		budget = w.budget
+		budget = w.share
 	}
 	w.ventures, w.passing = w.speculating && !w.ranked, w.sweeps
 	w.plainNulls = w.links && !w.floorless && !w.pull && w.overdraft == 0
-	for i := w.nextReady(0); i >= 0 && !w.interrupted(); i = w.nextReady(i + 1) {
-		if w.shaker == nil {
-			w.visit(&w.lps[i], budget)
-		} else if share, skip := w.shaker.share(budget); !skip {
-			w.visit(&w.lps[i], share)
+	w.plain, w.unspent = !w.ranks && w.outputs == nil && w.plainNulls == w.links, false
+	for first := w.ready.NextBlock(0); first >= 0 && !w.interrupted(); first = w.ready.NextBlock(first + queue.BlockSize) {
+		among := uint64(math.MaxUint64)
+		if w.budget = budget; w.shaker != nil {
+			among, w.budget = w.shaker.turns(), w.shaker.share(budget)
 		}
+		w.visit(first, among)
 	}
 }
 
 // interrupted reports whether the round should end early, to agree on a stop.
-func (w *worker[M]) interrupted() bool { return !w.stopping && w.sim.stop.Load() }
+func (w *worker[M]) interrupted() bool { return w.stop.Load() }
 
 // runRanked executes one event at a time, by stamp or by lookback time, until the
 // first in rank has to wait.
@@ -200,7 +218,7 @@ func (w *worker[M]) runRanked() {
 	w.ventures = w.speculating
 	budget := rankedBudget
 	if w.shaker != nil {
-		budget, _ = w.shaker.share(budget)
+		budget = w.shaker.share(budget)
 	}
 	for ; budget > 0 && !w.interrupted(); budget-- {
 		w.rankTouched()
@@ -208,7 +226,7 @@ func (w *worker[M]) runRanked() {
 		if rank == gvt.Never() {
 			return
 		}
-		if w.visit(&w.lps[i], 1) == 0 {
+		if !w.visitOne(i) {
 			w.rankTouched()
 			if again, j := w.first(); again == rank && j == i {
 				return

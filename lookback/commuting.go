@@ -3,9 +3,7 @@ package lookback
 import "github.com/hindsight-pdes/hindsight/kernel"
 
 // Commuting gives infinite lookback to an LP whose messages may be handled in any
-// order, such as a counter. Embed it, and make the handler the procedure:
-//
-//	func (c *Counter) Lookback(ctx *kernel.Context[M], m M) { c.Handle(ctx, m) }
+// order, such as a counter. Embed it beside [ByHandler].
 //
 // Neither the final state nor anything sent may depend on the order. A sum of floats
 // does, and so does a random stream kept in the LP.

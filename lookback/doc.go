@@ -3,6 +3,7 @@
 // a rollback.
 //
 //   - [Universal] suits any LP. The kernel undoes and replays events locally.
+//   - [ByHandler] makes Handle the procedure. It goes with the following.
 //   - [Commuting] and [Memoryless] are for LPs to which order does not matter.
 //   - [Queue] is for first-come, first-served servers.
 //   - [Past] answers queries from earlier states.

@@ -75,6 +75,7 @@ func ExampleUniversal() {
 }
 
 type till struct {
+	lookback.ByHandler
 	lookback.Commuting[request]
 	total int
 }
@@ -84,18 +85,18 @@ func (t *till) Handle(ctx *kernel.Context[request], r request) {
 	ctx.Send(r.from, 0, r)
 }
 
-func (t *till) Lookback(ctx *kernel.Context[request], r request) { t.Handle(ctx, r) }
-
 // The total is the same in any order, and no receipt depends on it.
 func ExampleCommuting() {
 	show(withClients(till{}))
 	// Output: [152 147 116] true
 }
 
-type mirror struct{ lookback.Memoryless[request] }
+type mirror struct {
+	lookback.ByHandler
+	lookback.Memoryless[request]
+}
 
-func (*mirror) Handle(ctx *kernel.Context[request], r request)     { ctx.Send(r.from, 0, r) }
-func (m *mirror) Lookback(ctx *kernel.Context[request], r request) { m.Handle(ctx, r) }
+func (*mirror) Handle(ctx *kernel.Context[request], r request) { ctx.Send(r.from, 0, r) }
 
 func ExampleMemoryless() {
 	show(withClients(mirror{}))
@@ -103,6 +104,7 @@ func ExampleMemoryless() {
 }
 
 type desk struct {
+	lookback.ByHandler
 	queue lookback.Queue[request]
 	free  kernel.Stamp // the latest departure
 }
@@ -125,8 +127,7 @@ func (d *desk) serve(ctx *kernel.Context[request]) {
 	ctx.SetTimerAt(d.free.Max(front.Stamp).After(float64(front.Message.amount) / 4))
 }
 
-func (d *desk) Lookback(ctx *kernel.Context[request], r request) { d.Handle(ctx, r) }
-func (d *desk) LB(e kernel.Event[request]) kernel.Stamp          { return d.queue.LB(e) }
+func (d *desk) LB(e kernel.Event[request]) kernel.Stamp { return d.queue.LB(e) }
 
 // A desk serves requests in the order of their stamps, however they come.
 func ExampleQueue() {
@@ -135,6 +136,7 @@ func ExampleQueue() {
 }
 
 type ticker struct {
+	lookback.ByHandler
 	lookback.Past[request, int] // the price, and the LB method
 }
 
@@ -148,8 +150,6 @@ func (t *ticker) Wake(ctx *kernel.Context[request]) {
 func (t *ticker) Handle(ctx *kernel.Context[request], query request) {
 	ctx.Send(query.from, 0, request{amount: t.Get(ctx)})
 }
-
-func (t *ticker) Lookback(ctx *kernel.Context[request], query request) { t.Handle(ctx, query) }
 
 // The ticker runs ahead, and tells a late query the price at the query's own time.
 func ExamplePast() {

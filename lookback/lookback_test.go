@@ -98,7 +98,7 @@ func TestEveryProcedurePassesTheChecker(t *testing.T) {
 	t.Run("queue with Retract", func(t *testing.T) { assert.Positive(t, checkBothWays(t, cancellingDesk{})[0].Retractions) })
 	for _, depth := range []int{1, 2, 5} {
 		past := lookback.Past[request, int]{Depth: depth}
-		t.Run(fmt.Sprint("ticker of depth ", depth), func(t *testing.T) { checkBothWays(t, ticker{past}) })
+		t.Run(fmt.Sprint("ticker of depth ", depth), func(t *testing.T) { checkBothWays(t, ticker{Past: past}) })
 		t.Run(fmt.Sprint("register of depth ", depth), func(t *testing.T) {
 			report := checkBothWays(t, register{past})[0]
 			assert.Positive(t, report.Coverage[0].Beyond)
@@ -143,7 +143,7 @@ func TestTheUniversalProcedureSpillsItsHistory(t *testing.T) {
 
 func TestAPastRemembersNoMoreThanItsDepth(t *testing.T) {
 	for depth, want := range map[int]string{0: "64", 3: "3"} {
-		sim, err := kernel.New(withClients(ticker{lookback.Past[request, int]{Depth: depth}}), kernel.Config{Mode: kernel.Sequential})
+		sim, err := kernel.New(withClients(ticker{Past: lookback.Past[request, int]{Depth: depth}}), kernel.Config{Mode: kernel.Sequential})
 		require.NoError(t, err)
 		_, err = sim.Run(t.Context(), 200)
 		require.NoError(t, err)
@@ -162,7 +162,7 @@ func (*boastfulRegister) LB(kernel.Event[request]) kernel.Stamp { return kernel.
 
 func TestAPastRefusesWhatItCannotKnow(t *testing.T) {
 	for message, model := range map[string]*kernel.Model[request]{
-		"older than every change": withClients(boastfulTicker{ticker{lookback.Past[request, int]{Depth: 1}}}),
+		"older than every change": withClients(boastfulTicker{ticker{Past: lookback.Past[request, int]{Depth: 1}}}),
 		"cannot change the past":  withClients(boastfulRegister{}),
 	} {
 		sim, err := kernel.New(model, kernel.Config{Mode: kernel.LBGVT, Workers: 4, ScheduleSeed: 1})

@@ -52,14 +52,22 @@ func (q *Queue[M]) At(i int) Arrival[M] {
 }
 
 // Pop removes and returns the earliest arrival. It panics if the queue is empty.
-func (q *Queue[M]) Pop() Arrival[M] {
-	front := q.Front()
-	if q.occupied = q.waiting.Len() > 0; q.occupied {
-		q.front = q.waiting.PopFront()
+func (q *Queue[M]) Pop() (front Arrival[M]) {
+	if front = q.front; q.occupied && q.waiting.Len() == 0 {
+		q.front, q.occupied = Arrival[M]{}, false
 	} else {
-		q.front = Arrival[M]{}
+		aside(func() { q.refill() })
 	}
 	return front
+}
+
+// aside calls a slow path. The compiler prices that far below a direct call, which lets
+// the caller be inlined.
+func aside(slow func()) { slow() }
+
+func (q *Queue[M]) refill() {
+	q.Front()
+	q.front = q.waiting.PopFront()
 }
 
 // All yields the arrivals from the front.
@@ -75,12 +83,13 @@ func (q *Queue[M]) All() iter.Seq2[int, Arrival[M]] {
 
 // Add puts a message that arrives now in its place, and returns that: 0 is the front.
 // It serves both Handle and Lookback. Messages added by Init keep their order.
-func (q *Queue[M]) Add(ctx *kernel.Context[M], message M) int {
+func (q *Queue[M]) Add(ctx *kernel.Context[M], message M) (place int) {
 	if q.occupied {
-		return q.insert(ctx, message)
+		aside(func() { place = q.insert(ctx, message) })
+	} else {
+		q.front, q.occupied = Arrival[M]{ctx.Now(), message}, true
 	}
-	q.front.Stamp, q.front.Message, q.occupied = ctx.Now(), message, true
-	return 0
+	return place
 }
 
 func (q *Queue[M]) insert(ctx *kernel.Context[M], message M) int {

@@ -47,7 +47,7 @@ const (
 	Retraction             // took back an earlier entry's message
 )
 
-// An Entry records one executed event.
+// An Entry records one executed event, or a series that ended with it.
 type Entry[M any] struct {
 	Before Track[M]
 	Event  queue.Event[M]
@@ -58,7 +58,18 @@ type Entry[M any] struct {
 	sendsAt   uint32
 	sends     uint32
 	undoBytes uint32
+	earlier   uint32 // events of the series
 }
+
+// A prelude is a message that was handled earlier in a series. No state is saved between
+// the events of a series, so it is undone as a whole.
+type prelude[M any] struct {
+	event queue.Event[M]
+	sends int // of the series, up to the end of this event
+}
+
+// longestSeries bounds what a rollback has to run again.
+const longestSeries = 16
 
 // A Send records one message that an event sent.
 type Send[M any] struct {
@@ -81,16 +92,18 @@ type Subject[M any] struct {
 type History[M any] struct {
 	Log     *spill.Log
 	Journal state.Journal
-	// Sends collects the messages of the event between Begin and End.
+	// Sends collects the messages that are sent between Begin and End.
 	Sends []Send[M]
 
+	preludes []prelude[M]
 	draft
 }
 
 // A draft is the entry of the event that is running. It is written where it will lie,
 // at the end of the log, unless the page has no room for it.
 //
-// An entry is followed by the LP's plain state, its sends and its containers' undo records.
+// An entry is followed by the LP's plain state, its sends, its preludes and its containers'
+// undo records.
 type draft struct {
 	start   unsafe.Pointer
 	size    int // of the entry and the plain state, in whole words
@@ -121,10 +134,10 @@ func (d *draft) leavePage(written int) {
 
 func bytesAt(start unsafe.Pointer, n int) []byte { return unsafe.Slice((*byte)(start), n) }
 
-// end makes the draft a record, with space for the sends, and returns the size of the undo records.
-func (d *draft) end(log *spill.Log, journal *state.Journal, sendBytes int, time float64) (spill.Address, uint32) {
+// end makes the draft a record, with space for the sends and preludes, and returns the size of the undo records.
+func (d *draft) end(log *spill.Log, journal *state.Journal, listBytes int, time float64) (spill.Address, uint32) {
 	undo := journal.End()
-	size := d.size + sendBytes + wholeWords(len(undo))
+	size := d.size + wholeWords(listBytes+len(undo))
 	var address spill.Address
 	if size <= d.room {
 		address = log.Claim(size, time)
@@ -136,7 +149,7 @@ func (d *draft) end(log *spill.Log, journal *state.Journal, sendBytes int, time 
 		d.start = unsafe.Pointer(&record[0])
 	}
 	if len(undo) > 0 {
-		copy(bytesAt(unsafe.Add(d.start, d.size+sendBytes), len(undo)), undo)
+		copy(bytesAt(unsafe.Add(d.start, d.size+listBytes), len(undo)), undo)
 	}
 	return address, uint32(len(undo))
 }
@@ -158,17 +171,47 @@ func (h *History[M]) Abort(lp Subject[M]) {
 	*lp.Track = (*Entry[M])(h.start).Before
 }
 
-// End appends the event to the LP's chain, and reports whether that may have taken a new page.
-func (h *History[M]) End(track *Track[M], event *queue.Event[M], kind Kind, annotated bool) bool {
+// Continue makes the message that has just been handled a prelude, so that the next joins the
+// same entry, unless that is long enough. undoBytes is the length of the journal.
+func (h *History[M]) Continue(event *queue.Event[M], undoBytes int) bool {
+	n := len(h.preludes) + 1
+	if n == longestSeries || 4*(h.size+undoBytes+len(h.Sends)*int(unsafe.Sizeof(Send[M]{}))+n*int(unsafe.Sizeof(prelude[M]{}))) > h.room {
+		return false
+	}
+	h.preludes = append(h.preludes, prelude[M]{*event, len(h.Sends)})
+	return true
+}
+
+// Retreat takes back the last Continue, if there was one. It returns that message, and the
+// sends since.
+func (h *History[M]) Retreat() (event queue.Event[M], dropped []Send[M], continued bool) {
+	n := len(h.preludes) - 1
+	if n < 0 {
+		return event, nil, false
+	}
+	last := h.preludes[n]
+	h.preludes, h.Sends, dropped = h.preludes[:n], h.Sends[:last.sends], h.Sends[last.sends:]
+	return last.event, dropped, true
+}
+
+// End appends the event to the LP's chain.
+func (h *History[M]) End(track *Track[M], event *queue.Event[M], kind Kind, annotated bool) {
 	var undoBytes uint32
-	track.Head, undoBytes = h.end(h.Log, &h.Journal, len(h.Sends)*int(unsafe.Sizeof(Send[M]{})), event.Time)
+	sends, preludes := h.Sends, h.preludes
+	listBytes := len(sends)*int(unsafe.Sizeof(sends[0])) + len(preludes)*int(unsafe.Sizeof(preludes[0]))
+	track.Head, undoBytes = h.end(h.Log, &h.Journal, listBytes, event.Time)
 	entry := (*Entry[M])(h.start)
 	entry.Event, entry.Kind, entry.Annotated = *event, kind, annotated
-	entry.sendsAt, entry.sends, entry.undoBytes = uint32(h.size), uint32(len(h.Sends)), undoBytes
-	for i := range h.Sends {
-		*(*Send[M])(unsafe.Add(h.start, h.size+i*int(unsafe.Sizeof(Send[M]{})))) = h.Sends[i]
+	entry.sendsAt, entry.sends, entry.undoBytes, entry.earlier = uint32(h.size), uint32(len(sends)), undoBytes, uint32(len(preludes))
+	if len(sends) == 1 {
+		*(*Send[M])(unsafe.Add(h.start, h.size)) = sends[0]
+	} else {
+		copy(entry.sent(), sends)
 	}
-	return h.room == 0
+	if len(preludes) > 0 {
+		copy(entry.preludes(), preludes)
+		h.preludes = preludes[:0]
+	}
 }
 
 // Chain appends an event that ran together with the one just ended, and so has
@@ -185,6 +228,21 @@ func (e *Entry[M]) sent() []Send[M] {
 		return nil
 	}
 	return unsafe.Slice((*Send[M])(unsafe.Add(unsafe.Pointer(e), e.sendsAt)), e.sends)
+}
+
+func (e *Entry[M]) preludes() []prelude[M] {
+	if e.earlier == 0 {
+		return nil
+	}
+	return unsafe.Slice((*prelude[M])(unsafe.Add(unsafe.Pointer(e), e.preludesAt())), e.earlier)
+}
+
+func (e *Entry[M]) preludesAt() uintptr {
+	return uintptr(e.sendsAt) + uintptr(e.sends)*unsafe.Sizeof(Send[M]{})
+}
+
+func (e *Entry[M]) undoAt() uintptr {
+	return e.preludesAt() + uintptr(e.earlier)*unsafe.Sizeof(prelude[M]{})
 }
 
 // Read returns the entry at an address, valid until the log is next used.

@@ -3,7 +3,6 @@ package rollback
 import (
 	"errors"
 	"slices"
-	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/internal/queue"
 	"github.com/hindsight-pdes/hindsight/internal/spill"
@@ -12,7 +11,7 @@ import (
 
 var errExhausted = errors.New("internal error: a rollback reached beyond the LP's history")
 
-// A Step is an entry taken out of the history.
+// A Step is an event taken out of the history.
 type Step[M any] struct {
 	Event     queue.Event[M]
 	Kind      Kind
@@ -39,20 +38,26 @@ func (r *Rewind[M]) Reset() {
 	r.Steps, r.sends, r.retractions = r.Steps[:0], r.sends[:0], r.retractions[:0]
 }
 
-// Undo restores the LP to before its newest entry and returns that step.
-func (r *Rewind[M]) Undo(h *History[M], lp Subject[M]) (*Step[M], error) {
+// Undo restores the LP to before its newest entry, and adds that entry's events to Steps.
+func (r *Rewind[M]) Undo(h *History[M], lp Subject[M]) error {
 	entry, record, err := r.take(h, lp.Track.Head)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	undo := record[uintptr(entry.sendsAt)+uintptr(entry.sends)*unsafe.Sizeof(Send[M]{}):]
-	state.Undo(lp.State, undo[:entry.undoBytes])
+	state.Undo(lp.State, record[entry.undoAt():][:entry.undoBytes])
 	lp.Shape.Restore(lp.State, record[headerSize[M]():])
 	*lp.Track = entry.Before
-	return &r.Steps[len(r.Steps)-1], nil
+	for _, earlier := range slices.Backward(entry.preludes()) {
+		later := &r.Steps[len(r.Steps)-1]
+		step := Step[M]{Event: earlier.event, Address: later.Address, Sends: later.Sends[:earlier.sends]}
+		later.Sends = later.Sends[earlier.sends:]
+		r.Steps = append(r.Steps, step)
+	}
+	return nil
 }
 
-// Find returns the step that handled a message, and undoes nothing.
+// Find returns the step that handled a message, and undoes nothing. It does not look into a
+// series, which only an LP without lookback has.
 func (r *Rewind[M]) Find(h *History[M], head spill.Address, message *queue.Event[M]) (*Step[M], error) {
 	r.Reset()
 	for {

@@ -3,8 +3,10 @@
 package barrier
 
 import (
+	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/hindsight-pdes/hindsight/internal/pad"
 )
@@ -23,12 +25,14 @@ type Barrier struct {
 // broken is added to the arrivals to let every present and future waiter pass.
 const broken = 1 << 62
 
-// Waiters spin first, as parking costs more than most rounds. A spin that fails
-// suggests that the peer has no core, so the next one is shorter; now and then
-// a full one finds out whether that still holds.
+// Waking a parked thread takes longer than most rounds, so a waiter spins for a long while
+// first. Between bursts it offers its core, in case the peer is waiting for just that.
 const (
-	minSpins   = maxSpins >> 10
-	probeEvery = 64
+	patience = 2 * time.Millisecond
+	// briefPatience is for a system on which a thread cannot offer its core.
+	briefPatience = 100 * time.Microsecond
+	// burstsPerTurn spaces out the turns of other goroutines, such as the collector's.
+	burstsPerTurn = 16
 )
 
 // New returns a barrier for that many threads.
@@ -54,12 +58,10 @@ func (b *Barrier) wakeSleepers() {
 type Waiter struct {
 	barrier *Barrier
 	target  uint64
-	spins   int
-	parks   int
 }
 
 // Waiter returns a handle for one more of the barrier's threads.
-func (b *Barrier) Waiter() Waiter { return Waiter{barrier: b, spins: maxSpins} }
+func (b *Barrier) Waiter() Waiter { return Waiter{barrier: b} }
 
 // Wait returns true once every thread has called it equally often, and false if
 // the barrier is broken.
@@ -72,19 +74,23 @@ func (w *Waiter) Wait() bool {
 		}
 		return arrivals < broken
 	}
-	spins := w.spins
-	if w.parks >= probeEvery {
-		spins, w.parks = max(spins, maxSpins>>2), 0
-	}
-	for range spins {
-		if arrivals := b.arrivals.Load(); arrivals >= w.target {
-			w.spins = min(spins+spins/4, maxSpins)
-			return arrivals < broken
+	var start time.Time
+	for bursts := 1; ; bursts++ {
+		for range burst {
+			if arrivals := b.arrivals.Load(); arrivals >= w.target {
+				return arrivals < broken
+			}
+		}
+		if bursts == 1 {
+			start = time.Now()
+		}
+		if waited := time.Since(start); waited > patience || !yieldCore() && waited > briefPatience {
+			return w.park()
+		}
+		if bursts%burstsPerTurn == 0 {
+			runtime.Gosched()
 		}
 	}
-	w.spins = max(w.spins/2, minSpins)
-	w.parks++
-	return w.park()
 }
 
 func (w *Waiter) park() bool {

@@ -2,5 +2,5 @@
 
 package barrier
 
-// maxSpins is about 200 microseconds.
-const maxSpins = 1 << 19
+// burst is the spins of about 5 microseconds.
+const burst = 1 << 13

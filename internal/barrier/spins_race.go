@@ -2,5 +2,5 @@
 
 package barrier
 
-// maxSpins is small because the race detector makes each spin a hundred times slower.
-const maxSpins = 1 << 11
+// burst is small because the race detector makes each spin a hundred times slower.
+const burst = 1 << 6

@@ -33,17 +33,33 @@ func (e *Event[M]) Stamp() gvt.Stamp { return gvt.Stamp{Time: e.Time, Step: e.St
 // An Inbox keeps one LP's messages in order. A few messages are one sorted
 // array; many are a list of such arrays, so no insertion moves more than one.
 type Inbox[M any] struct {
-	front []Event[M] // live from head on; exhausted only if the inbox is empty
-	head  int
-	later *[][]Event[M] // nil, or non-empty chunks in order
+	front      *Event[M]     // the first of size slots
+	later      *[][]Event[M] // nil, or non-empty chunks in order
+	head, tail uint32        // the live slots; equal only if the inbox is empty
+	size       uint16
+	// While there are later chunks, room is 0 and reserve is 1. Otherwise they are size and 0.
+	reserve uint16
+	room    uint32
+}
+
+// used returns the front up to its tail.
+func (q *Inbox[M]) used() []Event[M] { return unsafe.Slice(q.front, q.size)[:q.tail] }
+
+func (q *Inbox[M]) setFront(used []Event[M], head uint32) {
+	q.front, q.head, q.tail, q.size = unsafe.SliceData(used), head, uint32(len(used)), uint16(cap(used))
+	if q.room, q.reserve = uint32(q.size), 0; q.later != nil {
+		q.room, q.reserve = 0, 1
+	}
 }
 
 // Empty reports whether no message is pending.
-func (q *Inbox[M]) Empty() bool { return q.head >= len(q.front) }
+func (q *Inbox[M]) Empty() bool { return q.head == q.tail }
 
 // First returns the earliest message of an inbox that is not empty. The pointer
 // is valid until the inbox changes.
-func (q *Inbox[M]) First() *Event[M] { return &q.front[q.head] }
+func (q *Inbox[M]) First() *Event[M] {
+	return (*Event[M])(unsafe.Add(unsafe.Pointer(q.front), uintptr(q.head)*unsafe.Sizeof(*q.front)))
+}
 
 // Drop removes the earliest message.
 func (q *Inbox[M]) Drop(p *Pool[M]) {
@@ -53,60 +69,67 @@ func (q *Inbox[M]) Drop(p *Pool[M]) {
 	}
 }
 
+// CanSkip reports whether there is a message, and Skip will do for Drop.
+func (q *Inbox[M]) CanSkip() bool { return q.head+uint32(q.reserve) < q.tail }
+
+// Skip removes the earliest message.
+func (q *Inbox[M]) Skip() { q.head++ }
+
 // advance replaces an exhausted front by the next chunk.
 func (q *Inbox[M]) advance(p *Pool[M]) {
 	if q.later == nil || !q.Empty() {
 		return
 	}
-	p.put(q.front)
+	p.put(q.used())
 	chunks := *q.later
-	q.front, q.head = chunks[0], 0
-	chunks[0] = nil
 	if *q.later = chunks[1:]; len(chunks) == 1 {
 		q.later = nil
 	}
+	q.setFront(chunks[0], 0)
+	chunks[0] = nil
 }
 
-// Append is Push for a message that comes after all others in an inbox that has some,
-// and room for more. It reports whether that was so. Unlike Push, it is inlined.
-func (q *Inbox[M]) Append(e Event[M]) bool {
-	n := len(q.front)
-	if n <= q.head || n == cap(q.front) || q.later != nil || q.front[n-1].Time >= e.Time {
-		return false
-	}
-	q.front = q.front[:n+1]
-	q.front[n] = e
-	return true
+// Roomy reports whether Last and Append may be used. Unlike Push, they are inlined.
+func (q *Inbox[M]) Roomy() bool { return q.tail < q.room }
+
+// Last returns the latest message of an inbox that is not empty.
+func (q *Inbox[M]) Last() *Event[M] {
+	return (*Event[M])(unsafe.Add(unsafe.Pointer(q.front), (uintptr(q.tail)-1)*unsafe.Sizeof(*q.front)))
+}
+
+// Append adds a message that is later than all others.
+func (q *Inbox[M]) Append(e Event[M]) {
+	tail := q.tail
+	q.tail++
+	*(*Event[M])(unsafe.Add(unsafe.Pointer(q.front), uintptr(tail)*unsafe.Sizeof(e))) = e
 }
 
 // Push adds a message and reports whether it is now the earliest.
 func (q *Inbox[M]) Push(p *Pool[M], e Event[M]) bool {
-	n := len(q.front)
-	if n == cap(q.front) || q.later != nil {
+	if q.tail >= q.room {
 		return q.pushCrowded(p, e)
 	}
-	q.front = q.front[:n+1]
-	first, slot := &q.front[q.head], &q.front[n]
-	for slot != first {
-		before := (*Event[M])(unsafe.Add(unsafe.Pointer(slot), -int(unsafe.Sizeof(e))))
-		if before.Time < e.Time {
-			*slot = e
-			return false
+	size := int(unsafe.Sizeof(e))
+	first := unsafe.Add(unsafe.Pointer(q.front), int(q.head)*size)
+	slot := unsafe.Add(unsafe.Pointer(q.front), int(q.tail)*size)
+	q.tail++
+	for ; slot != first; slot = unsafe.Add(slot, -size) {
+		before := (*Event[M])(unsafe.Add(slot, -size))
+		if before.Time <= e.Time {
+			if *(*Event[M])(slot) = e; before.Time < e.Time {
+				return false
+			}
+			return p.settleTie(q.used()[q.head:], int(uintptr(slot)-uintptr(first))/size) == 0
 		}
-		if before.Time == e.Time {
-			*slot = e
-			return p.settleTie(q.front[q.head:], int((uintptr(unsafe.Pointer(slot))-uintptr(unsafe.Pointer(first)))/unsafe.Sizeof(e))) == 0
-		}
-		*slot = *before
-		slot = before
+		*(*Event[M])(slot) = *before
 	}
-	*slot = e
+	*(*Event[M])(slot) = e
 	return true
 }
 
 func (q *Inbox[M]) pushCrowded(p *Pool[M], e Event[M]) bool {
 	if q.front == nil {
-		q.front = append(p.get(p.recent), e)
+		q.setFront(append(p.get(p.recent), e), 0)
 		return true
 	}
 	p.probe = e
@@ -121,13 +144,13 @@ func (q *Inbox[M]) pushCrowded(p *Pool[M], e Event[M]) bool {
 		chunks[chunk] = slices.Insert(chunks[chunk], p.position(chunks[chunk]), e)
 		return false
 	}
-	if len(q.front) == cap(q.front) {
+	if q.tail == uint32(q.size) {
 		q.makeRoom(p)
 		return q.Push(p, e)
 	}
-	at := q.head + p.position(q.front[q.head:])
-	q.front = slices.Insert(q.front, at, e)
-	return at == q.head
+	at := p.position(q.used()[q.head:])
+	q.setFront(slices.Insert(q.used(), int(q.head)+at, e), q.head)
+	return at == 0
 }
 
 // chunkFor returns the last of the later chunks that starts at or before the
@@ -141,10 +164,11 @@ func (q *Inbox[M]) chunkFor(p *Pool[M]) int {
 }
 
 func (q *Inbox[M]) makeRoom(p *Pool[M]) {
-	live := q.front[q.head:]
-	switch size := cap(q.front); {
+	used := q.used()
+	live := used[q.head:]
+	switch size := cap(used); {
 	case 4*len(live) <= 3*size:
-		q.front, q.head = append(q.front[:0], live...), 0
+		q.head, q.tail = 0, uint32(copy(used, live))
 	case size < chunkSize:
 		q.move(p, max(2*size, p.recent))
 	default:
@@ -153,13 +177,13 @@ func (q *Inbox[M]) makeRoom(p *Pool[M]) {
 		}
 		half := len(live) / 2
 		*q.later = slices.Insert(*q.later, 0, append(p.get(chunkSize), live[half:]...))
-		q.front, q.head = append(q.front[:0], live[:half]...), 0
+		q.setFront(append(used[:0], live[:half]...), 0)
 	}
 }
 
 func (q *Inbox[M]) move(p *Pool[M], size int) {
-	old := q.front
-	q.front, q.head = append(p.get(size), old[q.head:]...), 0
+	old := q.used()
+	q.setFront(append(p.get(size), old[q.head:]...), 0)
 	p.put(old)
 }
 
@@ -174,42 +198,45 @@ func (q *Inbox[M]) Remove(p *Pool[M], e Event[M]) bool {
 			p.put(rest)
 			if *q.later = slices.Delete(chunks, chunk, chunk+1); len(chunks) == 1 {
 				q.later = nil
+				q.setFront(q.used(), q.head)
 			}
 		}
 		return found
 	}
-	var found bool
-	q.front, found = p.remove(q.front, q.head)
+	rest, found := p.remove(q.used(), int(q.head))
+	q.tail = uint32(len(rest))
 	q.advance(p)
 	return found
 }
 
-// Slack reports whether Trim would give memory back. It starts an empty inbox over.
+// Slack reports whether Trim would give memory back. If not, it starts an empty inbox over.
 func (q *Inbox[M]) Slack(p *Pool[M]) bool {
-	if q.Empty() {
-		q.front, q.head = q.front[:0], 0
+	head, tail := q.head, q.tail
+	if q.room > p.Keep && 16*(tail-head) < q.room {
+		return true
 	}
-	return cap(q.front) > p.Keep && 16*(len(q.front)-q.head) < cap(q.front)
+	if head == tail {
+		head, tail = 0, 0
+	}
+	q.head, q.tail = head, tail
+	return false
 }
 
 // Trim hands a buffer that is mostly unused back to the pool. A burst that
 // crosses many LPs then travels in the same two buffers, which stay in cache.
 func (q *Inbox[M]) Trim(p *Pool[M]) {
-	switch {
-	case q.Empty():
-		p.recent = cap(q.front)
-		p.put(q.front)
-		q.front, q.head = nil, 0
-	case q.later == nil:
-		p.recent = cap(q.front)
-		q.move(p, 2*(len(q.front)-q.head))
+	if p.recent = int(q.tail); q.Empty() {
+		p.put(q.used())
+		*q = Inbox[M]{}
+	} else {
+		q.move(p, 2*int(q.tail-q.head))
 	}
 }
 
 // All yields the messages in order.
 func (q *Inbox[M]) All() iter.Seq[*Event[M]] {
 	return func(yield func(*Event[M]) bool) {
-		chunks := [][]Event[M]{q.front[q.head:]}
+		chunks := [][]Event[M]{q.used()[q.head:]}
 		if q.later != nil {
 			chunks = append(chunks, *q.later...)
 		}

@@ -3,135 +3,166 @@ package queue
 import (
 	"math"
 	"math/bits"
-	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/pad"
 )
 
 const (
-	fanOut   = 64
-	neverKey = 0x7FF << 52
+	// BlockSize is the number of LPs in a Block, and in a word of a Set.
+	BlockSize = 64
+	neverKey  = 0x7FF << 52
 )
 
 // key orders times as integers, which compare without branches. Times are never
 // negative, but one can be minus zero.
 func key(time float64) uint64 { return math.Float64bits(time) &^ (1 << 63) }
 
-// unchecked returns &s[i], for an i that a check on a parallel slice has vouched for.
-func unchecked[T any](s []T, i uint) *T {
-	return (*T)(unsafe.Add(unsafe.Pointer(unsafe.SliceData(s)), uintptr(i)*unsafe.Sizeof(s[0])))
+// An Index holds a stamp for each LP, and finds the earliest or all up to some time.
+//
+// Above the LPs stands a tree of each block's least time. A change only sets its path to
+// zero, which is a valid lower bound, and a search repairs what it passes. So a round costs
+// little whether it touches a few LPs or all.
+type Index struct {
+	blocks []Block
+	above  *Index // nil if there is one block
+	size   int
+	floor  uint64 // no key is less
 }
 
-// An Index holds a stamp for each LP, and finds the earliest or all up to some
-// time. Set is two stores; the minima above it are repaired when asked for, so
-// a round costs little whether it touches a few LPs or all.
-type Index struct {
-	leaves []uint64
-	steps  []uint32
-	dirty  []uint64 // a bit for each block of leaves that has changed
-	above  *Index   // the least time in each block; nil if there is one block
-	size   int
+// A Block is the part of an Index for BlockSize consecutive LPs.
+type Block struct {
+	keys  [BlockSize]uint64
+	steps [BlockSize]uint32
 }
+
+// Set changes the stamp of LP i, which must belong to the block.
+func (b *Block) Set(i int32, at gvt.Stamp) {
+	b.keys[i&(BlockSize-1)], b.steps[i&(BlockSize-1)] = key(at.Time), at.Step
+}
+
+// SetTime is Set for an index that is never asked for its Min.
+func (b *Block) SetTime(i int32, time float64) { b.keys[i&(BlockSize-1)] = key(time) }
 
 // NewIndex returns an index of n LPs, all at Never.
 func NewIndex(n int) *Index {
-	blocks := max((n+fanOut-1)/fanOut, 1)
 	x := pad.New[Index]()
-	x.size = n
-	x.leaves = pad.Slice[uint64](blocks * fanOut)
-	x.steps = pad.Slice[uint32](blocks * fanOut)
-	x.dirty = pad.Slice[uint64](blocks/64 + 1)
-	for i := range x.leaves {
-		x.leaves[i] = neverKey
+	x.size, x.blocks = n, pad.Slice[Block](max((n+BlockSize-1)/BlockSize, 1))
+	for b := range x.blocks {
+		for i := range BlockSize {
+			x.blocks[b].keys[i] = neverKey
+		}
 	}
-	if blocks > 1 {
-		x.above = NewIndex(blocks)
+	if len(x.blocks) > 1 {
+		x.above = NewIndex(len(x.blocks))
 	}
 	return x
 }
 
+// Open returns the block of LP i, which may be changed until the index is next searched.
+func (x *Index) Open(i int32) *Block {
+	x.floor = 0
+	for level, b := x.above, uint32(i)/BlockSize; level != nil; level, b = level.above, b/BlockSize {
+		level.blocks[b/BlockSize].keys[b%BlockSize] = 0
+	}
+	return &x.blocks[uint32(i)/BlockSize]
+}
+
 // Set changes the stamp of LP i.
-func (x *Index) Set(i int32, at gvt.Stamp) {
-	x.setKey(uint(i), key(at.Time))
-	*unchecked(x.steps, uint(i)) = at.Step
+func (x *Index) Set(i int32, at gvt.Stamp) { x.Open(i).Set(i, at) }
+
+// keys returns those of a block that are in use, rounded up to a multiple of lanes.
+func (x *Index) keys(b uint) []uint64 {
+	return x.blocks[b].keys[:min(BlockSize, (uint(x.size)+lanes)&^(lanes-1)-b*BlockSize)]
 }
 
-// SetTime is Set for an index that is never asked for its Min.
-func (x *Index) SetTime(i int32, time float64) { x.setKey(uint(i), key(time)) }
-
-func (x *Index) setKey(i uint, k uint64) {
-	x.leaves[i] = k
-	*unchecked(x.dirty, i/fanOut/64) |= 1 << (i / fanOut % 64)
-}
-
-// block returns a block's leaves in use, rounded up to a multiple of lanes.
-func (x *Index) block(b uint) []uint64 {
-	return x.leaves[b*fanOut : min((b+1)*fanOut, uint(x.size+lanes)&^(lanes-1))]
-}
-
-// repair brings the minima up to date and returns the least key.
-func (x *Index) repair() uint64 {
-	if x.above == nil {
-		return least(x.block(0))
+// levels returns the index and those above it. An int32 has room for no more LPs.
+func (x *Index) levels(all *[6]*Index) []*Index {
+	n := 0
+	for ; x != nil; x, n = x.above, n+1 {
+		all[n] = x
 	}
-	for word, blocks := range x.dirty {
-		for ; blocks != 0; blocks &= blocks - 1 {
-			b := uint(word*64 + bits.TrailingZeros64(blocks))
-			x.above.setKey(b, least(x.block(b)))
+	return all[:n]
+}
+
+// repair makes exact all that stands for block b of the highest of the levels, and returns its least key.
+func repair(levels []*Index, b uint) uint64 {
+	below, keys := levels[:len(levels)-1], levels[len(levels)-1].keys(b)
+	if len(below) > 0 {
+		for stale := atMost(keys, 0); stale != 0; stale &= stale - 1 {
+			i := uint(bits.TrailingZeros64(stale))
+			if len(below) == 1 {
+				keys[i] = least(below[0].keys(b*BlockSize + i))
+			} else {
+				keys[i] = repair(below, b*BlockSize+i)
+			}
 		}
-		x.dirty[word] = 0
 	}
-	return x.above.repair()
-}
-
-// each calls visit for every block with a key up to limit.
-func (x *Index) each(limit uint64, visit func(block uint, found uint64)) {
-	if x.above == nil {
-		visit(0, atMost(x.block(0), limit))
-		return
-	}
-	x.above.each(limit, func(group uint, blocks uint64) {
-		for ; blocks != 0; blocks &= blocks - 1 {
-			b := group*fanOut + uint(bits.TrailingZeros64(blocks))
-			visit(b, atMost(x.block(b), limit))
-		}
-	})
+	return least(keys)
 }
 
 // Min returns the earliest stamp and its LP, or Never and -1.
 func (x *Index) Min() (gvt.Stamp, int32) {
-	k := x.repair()
-	if k == neverKey {
+	var all [6]*Index
+	levels := x.levels(&all)
+	k := repair(levels, 0)
+	if x.floor = k; k == neverKey {
 		return gvt.Never(), -1
 	}
-	first := int32(-1)
-	x.each(k, func(block uint, found uint64) {
-		for ; found != 0; found &= found - 1 {
-			i := int32(block*fanOut) + int32(bits.TrailingZeros64(found))
-			if first < 0 || x.steps[i] < x.steps[first] {
-				first = i
-			}
+	step, first := earliest(levels, 0, k)
+	return gvt.Stamp{Time: math.Float64frombits(k), Step: step}, first
+}
+
+// earliest returns the least step among the LPs under block b that have the key k, which is
+// their least, and the first LP that has both.
+func earliest(levels []*Index, b uint, k uint64) (step uint32, first int32) {
+	below, x := levels[:len(levels)-1], levels[len(levels)-1]
+	first = -1
+	for found := atMost(x.keys(b), k); found != 0; found &= found - 1 {
+		i := uint(bits.TrailingZeros64(found))
+		its, lp := x.blocks[b].steps[i%BlockSize], int32(b*BlockSize+i)
+		if len(below) > 0 {
+			its, lp = earliest(below, uint(lp), k)
 		}
-	})
-	return gvt.Stamp{Time: math.Float64frombits(k), Step: x.steps[first]}, first
+		if first < 0 || its < step {
+			step, first = its, lp
+		}
+	}
+	return step, first
 }
 
 // Mark adds to set every LP whose time is at most limit.
-func (x *Index) Mark(limit float64, set *Set) {
-	if k := min(key(limit), neverKey-1); x.repair() <= k {
-		x.each(k, set.addWord)
+func (x *Index) Mark(limit float64, set *Set) { x.find(search{key(limit), set, false}) }
+
+// Take is Mark, and then sets those LPs to Never.
+func (x *Index) Take(limit float64, set *Set) { x.find(search{key(limit), set, true}) }
+
+type search struct {
+	limit uint64
+	set   *Set
+	takes bool
+}
+
+func (x *Index) find(s search) {
+	if s.limit = min(s.limit, neverKey-1); x.floor <= s.limit {
+		var all [6]*Index
+		x.floor = s.mark(x.levels(&all), 0)
 	}
 }
 
-// Take is Mark, and then sets those LPs to Never.
-func (x *Index) Take(limit float64, set *Set) {
-	if k := min(key(limit), neverKey-1); x.repair() <= k {
-		x.each(k, func(block uint, found uint64) {
-			set.addWord(block, found)
-			for ; found != 0; found &= found - 1 {
-				x.setKey(block*fanOut+uint(bits.TrailingZeros64(found)), neverKey)
-			}
-		})
+// mark searches block b of the highest of the levels, and returns a lower bound of its keys.
+func (s *search) mark(levels []*Index, b uint) uint64 {
+	below, keys := levels[:len(levels)-1], levels[len(levels)-1].keys(b)
+	found := atMost(keys, s.limit)
+	if found != 0 && len(below) == 0 {
+		for s.set.addWord(b, found); s.takes && found != 0; found &= found - 1 {
+			keys[bits.TrailingZeros64(found)] = neverKey
+		}
+		return 0 // the block is about to change anyway
 	}
+	for ; found != 0; found &= found - 1 {
+		i := uint(bits.TrailingZeros64(found))
+		keys[i] = s.mark(below, b*BlockSize+i)
+	}
+	return least(keys)
 }

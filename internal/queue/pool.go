@@ -21,9 +21,9 @@ const (
 type Pool[M any] struct {
 	Layout *layout.Layout
 	// Keep is the size of buffer that an LP may hold on to however little it uses it.
-	Keep   int
+	Keep   uint32
 	spare  [classes][][]Event[M]
-	recent int      // size of the buffer last given up: a guess at the next burst
+	recent int      // slots used of the buffer last given up: a guess at the next burst
 	probe  Event[M] // the event being looked for; a field, so that it does not escape
 }
 

@@ -2,6 +2,7 @@ package queue
 
 import (
 	"math"
+	"math/bits"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -32,7 +33,11 @@ func TestInboxActsLikeASortedSlice(t *testing.T) {
 			at, found := slices.BinarySearchFunc(want, e, compare)
 			switch op := r.IntN(10); {
 			case op < 7 && step < 1200 || op < 1:
-				require.Equal(t, at == 0 && !found, !inbox.Append(e) && inbox.Push(pool, e))
+				if inbox.Roomy() && (inbox.Empty() || inbox.Last().Time < e.Time) && step%2 == 0 {
+					inbox.Append(e)
+				} else {
+					require.Equal(t, at == 0 && !found, inbox.Push(pool, e))
+				}
 				want = slices.Insert(want, at, e)
 			case op%2 == 0:
 				if require.Equal(t, found, inbox.Remove(pool, e)); found {
@@ -40,7 +45,11 @@ func TestInboxActsLikeASortedSlice(t *testing.T) {
 				}
 			case len(want) > 0:
 				require.Equal(t, want[0], *inbox.First())
-				inbox.Drop(pool)
+				if inbox.CanSkip() && step%2 == 0 {
+					inbox.Skip()
+				} else {
+					inbox.Drop(pool)
+				}
 				want = want[1:]
 			}
 			if chunked = chunked || inbox.later != nil; inbox.Slack(pool) {
@@ -60,9 +69,10 @@ func TestInboxActsLikeASortedSlice(t *testing.T) {
 }
 
 func members(s *Set) (all []int32) {
-	for i := s.Next(0); i >= 0; i = s.Next(i + 1) {
-		all = append(all, i)
-		s.Remove(i)
+	for first := s.NextBlock(0); first >= 0; first = s.NextBlock(first + BlockSize) {
+		for word := s.Word(first); *word != 0; *word &= *word - 1 {
+			all = append(all, first+int32(bits.TrailingZeros64(*word)))
+		}
 	}
 	return all
 }
@@ -118,7 +128,7 @@ func TestIndexAndRankingAgreeWithAScan(t *testing.T) {
 func TestScansAgreeWithTheirPortableForms(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 2))
 	for range 500 {
-		keys := make([]uint64, lanes*(1+r.IntN(fanOut/lanes)))
+		keys := make([]uint64, lanes*(1+r.IntN(BlockSize/lanes)))
 		for i := range keys {
 			keys[i] = key([]float64{0, 5e-324, r.Float64(), r.Float64(), math.Inf(1)}[r.IntN(5)])
 		}

@@ -21,7 +21,7 @@ type Ranking struct {
 
 // NewRanking returns a ranking of n LPs, all at Never.
 func NewRanking(n int) Ranking {
-	n = max(n, 1)
+	n = max(n, 2)
 	r := Ranking{pad.Slice[uint64](2 * n), pad.Slice[gvt.Stamp](n), 1<<bits.Len(uint(n)) - 1}
 	for i := range n {
 		r.stamps[i], r.nodes[n+i] = gvt.Never(), neverKey|uint64(i)
@@ -52,17 +52,21 @@ func (r *Ranking) Set(i int32, at gvt.Stamp) {
 	r.stamps[i] = at
 	winner, index := key(at.Time)&^r.index|uint64(i), r.index
 	// The tree is whole, so every node that is named here exists.
-	base := unsafe.Pointer(unsafe.SliceData(r.nodes))
-	for node := uintptr(len(r.stamps)) + uintptr(i); node > 1; node /= 2 {
+	base, node := unsafe.Pointer(unsafe.SliceData(r.nodes)), uintptr(len(r.stamps))+uintptr(i)
+	for {
 		*(*uint64)(unsafe.Add(base, 8*node)) = winner
-		rival := *(*uint64)(unsafe.Add(base, 8*(node^1)))
+		node ^= 1
+		rival := *(*uint64)(unsafe.Add(base, 8*node))
 		if rival^winner <= index {
-			r.setExactly(node, winner)
-			return
+			break
 		}
 		winner = min(winner, rival) // unpredictable, and so not a branch
+		if node /= 2; node == 1 {
+			*(*uint64)(unsafe.Add(base, 8)) = winner
+			return
+		}
 	}
-	r.nodes[1] = winner
+	r.setExactly(node^1, winner)
 }
 
 // setExactly is the rest of Set from a match that is too close.

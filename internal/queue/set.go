@@ -15,39 +15,39 @@ type Set struct {
 
 // NewSet returns an empty set for the integers below n.
 func NewSet(n int) Set {
-	words := n/64 + 1
+	words := n/BlockSize + 1
 	return Set{pad.Slice[uint64](words), pad.Slice[uint64](words/64 + 1)}
 }
 
 // Add inserts i.
-func (s *Set) Add(i int32) { s.addWord(uint(i)/64, 1<<(uint(i)%64)) }
+func (s *Set) Add(i int32) {
+	word := &s.words[uint32(i)/BlockSize]
+	if *word == 0 {
+		s.summary[uint32(i)/BlockSize/64] |= 1 << (uint32(i) / BlockSize % 64)
+	}
+	*word |= 1 << (uint32(i) % BlockSize)
+}
 
 func (s *Set) addWord(word uint, members uint64) {
 	s.words[word] |= members
 	s.summary[word/64] |= 1 << (word % 64)
 }
 
-// Remove deletes i.
-func (s *Set) Remove(i int32) { s.words[uint(i)/64] &^= 1 << (uint(i) % 64) }
+// Word returns the bits of the block that i belongs to. If they are not all clear, they may be
+// changed until the next call of NextBlock.
+func (s *Set) Word(i int32) *uint64 { return &s.words[uint32(i)/BlockSize] }
 
-// Next returns the least member that is at least from, or -1. From may be n.
-func (s *Set) Next(from int32) int32 {
-	if rest := s.words[uint(from)/64] >> (uint(from) % 64); rest != 0 {
-		return from + int32(bits.TrailingZeros64(rest))
-	}
-	return s.nextWord(uint(from)/64 + 1)
-}
-
-func (s *Set) nextWord(word uint) int32 {
-	for word/64 < uint(len(s.summary)) {
+// NextBlock returns the start of the first block that has a member, from the one that starts
+// at from on, or -1.
+func (s *Set) NextBlock(from int32) int32 {
+	for word := uint(from) / BlockSize; word/64 < uint(len(s.summary)); {
 		rest := s.summary[word/64] >> (word % 64)
 		if rest == 0 {
 			word = (word/64 + 1) * 64
 			continue
 		}
-		word += uint(bits.TrailingZeros64(rest))
-		if members := s.words[word]; members != 0 {
-			return int32(word*64) + int32(bits.TrailingZeros64(members))
+		if word += uint(bits.TrailingZeros64(rest)); s.words[word] != 0 {
+			return int32(word * BlockSize)
 		}
 		s.summary[word/64] &^= 1 << (word % 64)
 	}

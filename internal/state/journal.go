@@ -25,6 +25,9 @@ func (j *Journal) Begin(lp unsafe.Pointer) {
 	j.records = j.records[:0]
 }
 
+// Len returns the bytes recorded so far.
+func (j *Journal) Len() int { return len(j.records) }
+
 // End stops recording and returns the records, which are valid until the next Begin.
 func (j *Journal) End() []byte {
 	j.LP = nil

@@ -73,8 +73,9 @@ func kindsOf[M any](model *kernel.Model[M]) kinds {
 			universal := reflect.PointerTo(t).Implements(reflect.TypeFor[kernel.Universal]())
 			byType[t] = &kind{
 				Coverage: Coverage{Type: t.String()}, ignored: ignoredPaths(t, ""), universal: universal,
-				lookback: universal || reflect.PointerTo(t).Implements(reflect.TypeFor[kernel.Lookbacker[M]]()),
-				wakes:    reflect.PointerTo(t).Implements(reflect.TypeFor[kernel.Waker[M]]()),
+				lookback: universal || reflect.PointerTo(t).Implements(reflect.TypeFor[kernel.Lookbacker[M]]()) ||
+					reflect.PointerTo(t).Implements(reflect.TypeFor[kernel.ByHandler]()),
+				wakes: reflect.PointerTo(t).Implements(reflect.TypeFor[kernel.Waker[M]]()),
 			}
 			k.all = append(k.all, byType[t])
 		}

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/hindsight-pdes/hindsight/kernel"
+	"github.com/hindsight-pdes/hindsight/lookback"
 	"github.com/hindsight-pdes/hindsight/statesave"
 )
 
@@ -15,6 +16,7 @@ const memory = 4
 // the sequential run, and a straggler may turn a later call away or let one in, as long
 // as that call has not been handed off. Calls are counted only when they are forgotten.
 type directCell struct {
+	lookback.ByHandler
 	cell
 	recent statesave.Deque[attempt]
 	// forgotten is the stamp by which every call that is no longer listed had left.
@@ -44,8 +46,6 @@ func (c *directCell) Handle(ctx *kernel.Context[Call], call Call) {
 		c.forget(c.horizonOfMemory(ctx.Now()))
 	}
 }
-
-func (c *directCell) Lookback(ctx *kernel.Context[Call], call Call) { c.Handle(ctx, call) }
 
 func (c *directCell) LB(e kernel.Event[Call]) (lb kernel.Stamp) {
 	switch {
