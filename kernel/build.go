@@ -109,7 +109,7 @@ func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
 	w := pad.New[worker[M]]()
 	*w = worker[M]{
 		sim: s, id: int32(id), protocol: c.protocol(), homes: s.homes,
-		linked:   len(s.model.links) > 0,
+		linked:   !s.model.links.empty(),
 		watched:  c.Digest || c.Observe != nil || s.model.Trace != nil,
 		observed: c.Observe != nil,
 		lps:      pad.Slice[process[M]](lps),
@@ -119,6 +119,7 @@ func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
 	}
 	w.ctx.worker, w.ctx.maxSteps, w.pool.Layout, w.rewind.Order = w, c.MaxSteps, s.layout, &w.pool
 	for parity, posts := range s.posts {
+		w.buffers[parity] = pad.Slice[buffers](len(posts))
 		for _, from := range posts {
 			w.in[parity] = append(w.in[parity], &from.batches[id])
 		}

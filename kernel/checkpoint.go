@@ -46,7 +46,7 @@ func (s *Simulation[M]) fingerprint() uint64 {
 		addGroup(s.model.groups[i].Group)
 		add(s.shapes[i])
 	}
-	for _, spec := range s.model.links {
+	for spec := range s.model.links.all {
 		addGroup(spec.from)
 		addGroup(spec.to)
 		if add(math.Float64bits(spec.Lookahead)); spec.Ordered {
@@ -126,7 +126,7 @@ func (s *Simulation[M]) encode(b []byte, p *process[M]) []byte {
 	}
 	var agreed []terms
 	if p.extra != nil && p.extra.contract != nil && p.extra.contract.amended {
-		if agreed = p.extra.contract.settled; len(s.model.links) == 0 {
+		if agreed = p.extra.contract.settled; s.model.links.empty() {
 			agreed = agreed[:1]
 		}
 	}

@@ -76,6 +76,7 @@ func (w *worker[M]) contractOf(p *process[M]) *contract[M] {
 		for i := range p.links {
 			x.contract.settled = append(x.contract.settled, terms{lookahead: p.links[i].lookahead})
 		}
+		w.plain = false
 		w.trackOutputs()
 	}
 	return x.contract

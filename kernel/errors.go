@@ -80,19 +80,20 @@ func (w *worker[M]) checkContainers(p *process[M]) {
 // relies on it, and so pays nothing to catch a model's panic.
 func (w *worker[M]) guard(part func(*worker[M])) (returned bool) {
 	defer func() {
-		switch recovered := recover().(type) {
-		case nil:
-		case fault:
-			w.fault = recovered.err
-		default:
-			w.recoverFrom(recovered)
+		if recovered := recover(); recovered != nil {
+			w.survive(recovered)
 		}
 	}()
 	part(w)
 	return true
 }
 
-func (w *worker[M]) recoverFrom(recovered any) {
+// survive deals with a panic in the worker's step.
+func (w *worker[M]) survive(recovered any) {
+	if f, ok := recovered.(fault); ok {
+		w.fault = f.err
+		return
+	}
 	p := w.ctx.lp
 	if p == nil || p.extra != nil && !w.ctx.Now().Before(p.extra.failed) {
 		// No event can be the cause, so going on could only repeat the panic.

@@ -19,21 +19,45 @@ func (s *Simulation[M]) stepInOrder(next *plan) {
 	}
 	for _, w := range s.workers {
 		s.handOver(w)
+		w.ventures, w.passing, w.plainNulls, w.plain, w.unspent, w.direct = false, false, false, false, false, true
 	}
-	start, quota := time.Now(), next.quota
-	for quota > 0 {
-		w, rival := s.earliest()
-		w.rival, w.quota = rival, quota
-		w.perform((*worker[M]).runInOrder)
-		if s.handOver(w); w.quota == quota {
-			break
-		}
-		quota = w.quota
+	start := time.Now()
+	for quota := next.quota; quota > 0; {
+		quota = s.runInOrder(quota)
 	}
 	first := s.workers[0]
 	first.tally.heavy = s.config.ScheduleSeed == 0 && time.Since(start) > time.Duration(next.quota)*heavyEvent
 	for _, w := range s.workers {
+		w.direct = false
 		w.finish()
+	}
+}
+
+// runInOrder runs up to quota events. If one of them panics, it returns how many are left to run.
+func (s *Simulation[M]) runInOrder(quota int) (left int) {
+	var w *worker[M]
+	defer func() {
+		if recovered := recover(); recovered != nil {
+			if w.survive(recovered); w.fault == nil {
+				w.ctx.lp, left = nil, w.quota
+				s.handOver(w)
+			}
+		}
+	}()
+	for {
+		var rival Stamp
+		w, rival = s.earliest()
+		w.turnEnd, w.quota = w.limit.Min(Stamp{Time: rival.Time, Step: rival.Step + 1}), quota
+		if w.fault != nil {
+			return 0
+		}
+		if w.takeTurn() || len(w.touched) > 0 {
+			s.handOver(w)
+		}
+		if w.quota == quota || w.quota == 0 {
+			return 0
+		}
+		quota = w.quota
 	}
 }
 
@@ -54,7 +78,6 @@ func (s *Simulation[M]) earliest() (first *worker[M], rival Stamp) {
 // handOver delivers a worker's messages at once, and whatever they cause in turn.
 func (s *Simulation[M]) handOver(w *worker[M]) {
 	w.rankTouched()
-	w.crossed = false
 	for i := range w.out {
 		if out, to := &w.out[i], s.workers[i]; len(out.messages) > 0 {
 			to.handed, out.messages = out.messages, out.messages[:0]
@@ -69,22 +92,27 @@ func (w *worker[M]) takeHanded() {
 	w.cancelLocal()
 }
 
-// runInOrder executes the worker's events for as long as they are the earliest of all.
-func (w *worker[M]) runInOrder() {
-	w.ventures, w.passing, w.plainNulls, w.plain, w.unspent = false, false, false, false, false
-	end := w.limit.Min(Stamp{Time: w.rival.Time, Step: w.rival.Step + 1})
-	w.rankTouched()
-	for w.quota > 0 && !w.crossed && !w.interrupted() {
+// handDirectly gives another worker's LP a message, and ends this worker's turn there.
+func (w *worker[M]) handDirectly(to home, event queue.Event[M]) {
+	other := w.sim.workers[to.worker]
+	other.deliver(&other.lps[to.index], event)
+	w.turnEnd = w.turnEnd.Min(event.Stamp())
+}
+
+// takeTurn executes the worker's events for as long as they are the earliest of all. It
+// reports whether the last needed care, and so may have left something to hand over.
+func (w *worker[M]) takeTurn() (careful bool) {
+	for w.quota > 0 && !w.interrupted() {
 		at, i := w.first()
-		if !at.Before(end) {
-			return
+		if !at.Before(w.turnEnd) {
+			return false
 		}
 		w.quota--
 		p := &w.lps[i]
 		if w.ctx.lp = p; p.careful || p.extra != nil {
-			w.floor, w.crossed = w.floor.Max(at.After(0)), true // by an anti-message, perhaps
+			w.floor = w.floor.Max(at.After(0))
 			w.visitOne(i)
-			return
+			return true
 		}
 		w.tally.events++
 		if at.Time > w.latest {
@@ -104,6 +132,7 @@ func (w *worker[M]) runInOrder() {
 		}
 		w.ranking.Set(p.index, p.next())
 	}
+	return false
 }
 
 // switchOrder changes between the ranking and the indexes, of which only the one in

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"reflect"
-	"slices"
 	"sort"
 	"unsafe"
 
@@ -30,7 +29,7 @@ type Model[M any] struct {
 	Trace func(LPID, Event[M]) error
 
 	groups     []groupSpec[M]
-	links      []linkSpec
+	links      linkRuns
 	lookaheads []lookaheadSpec
 	size       int
 	err        error
@@ -43,11 +42,6 @@ type groupSpec[M any] struct {
 	prototype LP[M] // a nil pointer of the LPs' type
 	// allocate returns a function that builds LP i in the next of n adjacent slots.
 	allocate func(n int) func(i int) unsafe.Pointer
-}
-
-type linkSpec struct {
-	from, to Group
-	Link
 }
 
 type lookaheadSpec struct {
@@ -122,11 +116,7 @@ func (m *Model[M]) LinkGroups(from, to Group, link Link) {
 		m.refuse("the link from LP %d to LP %d has lookahead %v: it must be finite and not negative", from.first, to.first, link.Lookahead)
 	}
 	if from.count > 0 && to.count > 0 {
-		if len(m.links) == cap(m.links) {
-			// Most models have at least a link for each LP.
-			m.links = slices.Grow(m.links, max(len(m.links), m.size+1))
-		}
-		m.links = append(m.links, linkSpec{from, to, link})
+		m.links.add(linkSpec{from, to, link})
 	}
 }
 
@@ -186,7 +176,7 @@ func (m *Model[M]) validate() error {
 	if m.err != nil {
 		return m.err
 	}
-	for _, link := range m.links {
+	for link := range m.links.all {
 		if !link.from.within(m.size) || !link.to.within(m.size) {
 			return fmt.Errorf("the link from %s to %s names an LP that does not exist: the model has %d",
 				m.Name(link.from.first), m.Name(link.to.first), m.size)

@@ -65,11 +65,15 @@ func (w *worker[M]) dispatch(to LPID, event queue.Event[M]) {
 	}
 	home := w.homes[to]
 	if home.worker != w.id {
+		if w.direct {
+			w.handDirectly(home, event)
+			return
+		}
 		out := &w.out[home.worker]
 		if len(out.messages) == cap(out.messages) {
 			out.grow()
 		}
-		out.messages, w.crossed = append(out.messages, envelope[M]{event, home.index}), true
+		out.messages = append(out.messages, envelope[M]{event, home.index})
 		return
 	}
 	w.deliver(&w.lps[home.index], event)
@@ -88,8 +92,6 @@ func (w *worker[M]) deliver(p *process[M], event queue.Event[M]) {
 
 func (w *worker[M]) openPost() {
 	mine := w.posts[w.round%2]
-	// Writing now takes the report's cache lines back while there is other work to do.
-	mine.report = report{}
 	for i := range mine.batches {
 		// Reading first leaves an unused batch's cache line shared.
 		if out := &mine.batches[i]; len(out.messages)+len(out.notes) > 0 {
@@ -101,25 +103,13 @@ func (w *worker[M]) openPost() {
 	}
 }
 
-// prefetch starts to load the batches of a round that has just ended. They come from other
-// cores, and a thin round is over in the time of a few such loads one after the other.
-func (w *worker[M]) prefetch(round uint64) {
-	for _, in := range w.in[round%2] {
-		if n := len(in.messages); n > 0 {
-			w.prefetched += in.messages[0].index + in.messages[n/2].index + in.messages[n-1].index
-		}
-		if len(in.notes) > 0 {
-			w.prefetched += in.notes[0].index
-		}
-	}
-}
-
 // receive takes in what the workers posted in the last round.
 func (w *worker[M]) receive() {
 	if w.phase == opening {
 		return
 	}
-	for _, in := range w.in[(w.round+1)%2] {
+	for from, in := range w.in[(w.round+1)%2] {
+		w.buffers[(w.round+1)%2][from] = in.buffers()
 		w.take(in.messages)
 		for i := 0; i < len(in.notes) && w.phase == working; i++ {
 			w.read(&in.notes[i])

@@ -30,11 +30,12 @@ type process[M any] struct {
 	// still arrive is inside their window, so it does not matter which of it counts as late.
 	looksBack, blind bool
 	extra            *extra[M]
-	lookahead        float64 // of all its sends to others
-	links            []link
 	express          *link // the only link, if it leads to one LP of this worker and needs no other care
 	eit              gvt.EIT
 	rollback.Track[M]
+	// From the middle of the track on, few safe events need anything.
+	lookahead float64 // of all its sends to others
+	links     []link
 }
 
 // extra holds what few LPs need.

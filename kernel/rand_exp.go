@@ -37,6 +37,8 @@ func buildExpZiggurat() (z expZiggurat) {
 }
 
 // Exp returns an exponential number with the given mean. It needs mean >= 0, and is never negative.
+//
+//go:nosplit
 func (r *Rand) Exp(mean float64) float64 {
 	u := r.Uint64()
 	if layer := &expTable.layers[uint8(u)]; u>>11 < layer.inner && mean >= 0 {

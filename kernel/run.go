@@ -46,10 +46,12 @@ func (s *Simulation[M]) run(ctx context.Context, until float64) error {
 
 // watch raises the stop flag when ctx ends, until the returned function is called.
 func (s *Simulation[M]) watch(ctx context.Context) (unwatch func()) {
-	s.stop.Store(ctx.Err() != nil)
+	if s.stop.Store(0); ctx.Err() != nil {
+		s.stop.Store(1)
+	}
 	raised := make(chan struct{})
 	cancel := context.AfterFunc(ctx, func() {
-		s.stop.Store(true)
+		s.stop.Store(1)
 		close(raised)
 	})
 	return func() {
@@ -66,6 +68,7 @@ type thread[M any] struct {
 	workers []*worker[M]
 	labels  []context.Context
 	leads   bool // it talks to the cluster and the sinks
+	hints   bool // it has one worker, whose posts other threads read
 	barrier barrier.Waiter
 	pace    pace
 	total   report
@@ -79,15 +82,21 @@ func (s *Simulation[M]) runThreads(ctx context.Context) error {
 	for s.pace.phase != finished {
 		threads, work := s.crew.next()
 		start, before := time.Now(), s.pace
+		if before.inOrder {
+			threads, work = 1, math.MaxUint64-before.work
+		}
 		if err := s.runStint(ctx, threads, before.work+work); err != nil {
 			return err
 		}
-		s.crew.observe(s.pace.work-before.work, s.pace.round-before.round, time.Since(start))
+		if !before.inOrder {
+			s.crew.observe(s.pace.work-before.work, s.pace.round-before.round, time.Since(start))
+		}
 	}
 	return nil
 }
 
-// runStint runs rounds on n threads until that much work is done.
+// runStint runs rounds on n threads until that much work is done, or the rounds change to
+// or from stamp order, which has work for only one.
 func (s *Simulation[M]) runStint(ctx context.Context, n int, work uint64) error {
 	meeting := barrier.New(n)
 	threads, errs := make([]*thread[M], n), make([]error, n)
@@ -96,6 +105,7 @@ func (s *Simulation[M]) runStint(ctx context.Context, n int, work uint64) error 
 		t := pad.New[thread[M]]()
 		*t = thread[M]{sim: s, leads: i == 0, barrier: meeting.Waiter(), pace: s.pace}
 		t.workers = s.workers[i*len(s.workers)/n : (i+1)*len(s.workers)/n]
+		t.hints = n > 1 && len(t.workers) == 1
 		for _, w := range t.workers {
 			t.labels = append(t.labels, pprof.WithLabels(ctx, pprof.Labels("worker", strconv.Itoa(int(w.id)), "mode", string(s.config.Mode))))
 		}
@@ -121,8 +131,10 @@ func (s *Simulation[M]) runStint(ctx context.Context, n int, work uint64) error 
 func (t *thread[M]) run(ctx context.Context, work uint64) error {
 	s, p := t.sim, &t.pace
 	pprof.SetGoroutineLabels(t.labels[0])
-	for p.phase != finished && p.work < work {
-		t.step()
+	for inOrder := p.inOrder; p.phase != finished && p.work < work && p.inOrder == inOrder; {
+		if t.step(); t.hints {
+			t.workers[0].reclaimPost()
+		}
 		if !t.barrier.Wait() {
 			return nil
 		}
@@ -137,7 +149,9 @@ func (t *thread[M]) run(ctx context.Context, work uint64) error {
 				return nil
 			}
 		}
-		t.workers[0].prefetch(p.round)
+		if t.hints {
+			t.workers[0].expectPosts()
+		}
 		t.total = posts[0].report
 		for _, from := range posts[1:] {
 			t.total.merge(&from.report)
@@ -153,9 +167,7 @@ func (t *thread[M]) run(ctx context.Context, work uint64) error {
 func (t *thread[M]) step() {
 	next := &t.pace.plan
 	if next.inOrder && next.phase == working {
-		if t.leads {
-			t.sim.stepInOrder(next)
-		}
+		t.sim.stepInOrder(next)
 		return
 	}
 	for i, w := range t.workers {
@@ -178,7 +190,7 @@ func (t *thread[M]) publish(ctx context.Context, posts []*post[M]) {
 	}
 	// A seeded run must stop at the same point every time, if it cancels itself.
 	if w.shaker != nil && ctx.Err() != nil {
-		s.stop.Store(true)
+		s.stop.Store(1)
 	}
 }
 

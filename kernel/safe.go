@@ -17,7 +17,6 @@ import (
 // otherwise lays rare code across the common path and keeps conditions in registers.
 func (w *worker[M]) runSafe(p *process[M]) (next Stamp, known bool) {
 	c := &w.ctx
-	w.granted = w.left
 	for {
 		if w.left == 0 {
 			goto exactly
@@ -53,8 +52,8 @@ func (w *worker[M]) runSafe(p *process[M]) (next Stamp, known bool) {
 			}
 			if timer < first {
 				if needs < timer || !p.looksBack {
-					next, known, w.due = p.Timer, true, lb.Time
-					break
+					w.due = lb.Time
+					return p.Timer, true
 				}
 			}
 		second:
@@ -71,8 +70,8 @@ func (w *worker[M]) runSafe(p *process[M]) (next Stamp, known bool) {
 			c.event = *e
 			if bound := *ticksAt(&w.bound.Time); time >= bound && (time > bound || e.Step >= w.bound.Step) {
 				if !p.looksBack || e.Flags&queue.Tentative != 0 {
-					next, known = e.Stamp(), true
-					break
+					w.due = math.Inf(1)
+					return e.Stamp(), true
 				}
 				lb := on(p.kind.lb, p.state).LB(Event[M]{Stamp: e.Stamp(), Message: e.Message})
 				if time = *ticksAt(&c.event.Time); ticksOf(lb.Time) >= *ticksAt(&w.bound.Time) {
@@ -97,20 +96,15 @@ func (w *worker[M]) runSafe(p *process[M]) (next Stamp, known bool) {
 		}
 		if *ticksAt(&p.Timer.Time) == neverTicks {
 			if p.inbox.Empty() {
-				next, known = gvt.Never(), true
-				break
+				w.due = math.Inf(1)
+				return gvt.Never(), true
 			}
 		}
 	exactly:
 		if !w.stepSafe(p) {
-			break
+			return next, false
 		}
 	}
-	w.tally.events += uint64(w.granted - w.left)
-	if p.Clock.Time > w.latest && w.left < w.granted {
-		w.latest = p.Clock.Time
-	}
-	return next, known
 }
 
 // stepSafe runs one event if that is safe, and otherwise notes what the LP waits for.

@@ -28,7 +28,7 @@ type Simulation[M any] struct {
 	spill   spill.Options
 
 	_    pad.Line
-	stop atomic.Bool
+	stop atomic.Uint32 // 1 once the context has ended
 	_    pad.Line
 
 	progress struct{ time, events atomic.Uint64 }

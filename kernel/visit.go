@@ -3,6 +3,7 @@ package kernel
 import (
 	"math"
 	"math/bits"
+	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
@@ -13,15 +14,15 @@ import (
 // for, and tells its receivers what it will not send.
 func (w *worker[M]) visit(first int32, among uint64) {
 	w.openBlock(first)
-	w.block, w.among = w.lps[first:], among
+	w.block, w.among = unsafe.Pointer(&w.lps[first]), among
 	for {
 		ready := *w.readyBits & w.among
-		if ready == 0 || w.stop.Load() {
+		if ready == 0 || w.stop.Load() != 0 {
 			return
 		}
 		w.among &= ready ^ -ready
-		p := &w.block[bits.TrailingZeros64(ready)]
-		w.ctx.lp, w.bound, w.left, w.due = p, w.floor, w.budget, math.Inf(1)
+		p := (*process[M])(unsafe.Add(w.block, uintptr(bits.TrailingZeros64(ready))*unsafe.Sizeof(w.lps[0])))
+		w.ctx.lp, w.bound, w.left = p, w.floor, w.budget
 		if w.links {
 			// Nothing may become final beyond the horizon, which a stop can have lowered.
 			if eit := boundOf(&p.eit); w.floor.Time < eit.Time && eit.Time < w.horizon.Time {
@@ -31,17 +32,18 @@ func (w *worker[M]) visit(first int32, among uint64) {
 			}
 		}
 		if p.careful || p.extra != nil || w.ventures {
+			w.due = math.Inf(1)
 			w.runCarefully(p)
 			w.leave(p)
 			continue
 		}
 		// The rest is the common case of leave.
 		next, known := w.runSafe(p)
-		if !known || p.extra != nil || !w.plain {
+		if w.tallySafe(p, w.budget); !known || !w.plain {
 			w.leave(p)
 			continue
 		}
-		w.tallyVisit()
+		w.tally.peak = max(w.tally.peak, uint64(w.budget-w.left))
 		*w.readyBits &^= 1 << (p.index & (queue.BlockSize - 1))
 		if w.fileNext(p.index, next); w.looksBack {
 			w.fileDue(p.index, w.due)
@@ -52,6 +54,7 @@ func (w *worker[M]) visit(first int32, among uint64) {
 		if !w.links {
 			continue
 		}
+		w.idleVisits += oneIfLess(uint64(w.budget-w.left), 1)
 		l := p.express
 		if l == nil {
 			w.promise(p, w.bound, next)
@@ -68,15 +71,18 @@ func (w *worker[M]) visit(first int32, among uint64) {
 	}
 }
 
-func (w *worker[M]) tallyVisit() {
-	done := uint64(w.budget - w.left)
-	w.idleVisits += oneIfLess(done, 1)
-	w.tally.peak = max(w.tally.peak, done)
+// tallySafe accounts for the events that runSafe has run, of those that were left before.
+func (w *worker[M]) tallySafe(p *process[M], before int) {
+	w.tally.events += uint64(before - w.left)
+	*ticksAt(&w.latest) = max(*ticksAt(&w.latest), *ticksAt(&p.Clock.Time))
 }
 
 // leave ends a visit.
 func (w *worker[M]) leave(p *process[M]) {
-	if w.tallyVisit(); p.inbox.Slack(&w.pool) {
+	done := uint64(w.budget - w.left)
+	w.idleVisits += oneIfLess(done, 1)
+	w.tally.peak = max(w.tally.peak, done)
+	if p.inbox.Slack(&w.pool) {
 		p.inbox.Trim(&w.pool)
 	}
 	next := p.next()
@@ -115,7 +121,9 @@ func (w *worker[M]) runCarefully(p *process[M]) {
 			w.commit(p, w.bound)
 		}
 		if !p.careful {
-			if w.runSafe(p); !w.ventures || w.unspent || !p.next().Before(w.reach) {
+			before := w.left
+			w.runSafe(p)
+			if w.tallySafe(p, before); !w.ventures || w.unspent || !p.next().Before(w.reach) {
 				return
 			}
 		}
@@ -235,7 +243,7 @@ func (w *worker[M]) trackOutputs() {
 	if w.outputs != nil || !w.protocol.lookahead {
 		return
 	}
-	w.outputs, w.plain = queue.NewIndex(len(w.lps)), false
+	w.outputs = queue.NewIndex(len(w.lps))
 	for i := range w.lps {
 		w.touch(int32(i))
 	}

@@ -36,11 +36,11 @@ func (s *Simulation[M]) wireLinks() error {
 		}
 	}
 	specs := m.links
-	if len(specs) == 0 {
+	if specs.empty() {
 		// With no links declared, only the protocols without a floor need any.
 		protocol.links = protocol.links && protocol.floorless
 		if protocol.links {
-			specs = []linkSpec{{from: m.All(), to: m.All()}}
+			specs.add(linkSpec{from: m.All(), to: m.All()})
 		}
 	}
 	if err := s.checkPairs(specs, lookaheads); err != nil {
@@ -48,8 +48,8 @@ func (s *Simulation[M]) wireLinks() error {
 	}
 	s.reserveLinks(specs)
 	wires := wiring[M]{sim: s, inputs: make([]int32, m.size), hubs: map[Group]*hubPlan{}}
-	for i := range specs {
-		wires.connect(&specs[i], lookaheads, protocol)
+	for spec := range specs.all {
+		wires.connect(&spec, lookaheads, protocol)
 	}
 	wires.connectHubs()
 	for _, w := range s.workers {
@@ -70,13 +70,13 @@ func (s *Simulation[M]) wireLinks() error {
 }
 
 // reserveLinks lays each worker's links out in one array, in the order of its LPs.
-func (s *Simulation[M]) reserveLinks(specs []linkSpec) {
-	if len(specs) == 0 {
+func (s *Simulation[M]) reserveLinks(specs linkRuns) {
+	if specs.empty() {
 		return
 	}
 	counts := make([]int32, s.model.size)
-	for i := range specs {
-		for _, id := range specs[i].from.All() {
+	for spec := range specs.all {
+		for _, id := range spec.from.All() {
 			counts[id]++
 		}
 	}
@@ -209,13 +209,13 @@ func (l *link) sortKey() LPID {
 }
 
 // checkPairs refuses what the textbook protocols cannot run.
-func (s *Simulation[M]) checkPairs(specs []linkSpec, lookaheads []float64) error {
+func (s *Simulation[M]) checkPairs(specs linkRuns, lookaheads []float64) error {
 	if !s.pace.pairwise {
 		return nil
 	}
 	pairs := 0.0
-	for i := range specs {
-		pairs += float64(specs[i].from.count) * float64(specs[i].to.count)
+	for spec := range specs.all {
+		pairs += float64(spec.from.count) * float64(spec.to.count)
 	}
 	if pairs > maxPairs {
 		return fmt.Errorf("null messages for each pair of linked LPs would need %.0f links: the limit is %d", pairs, maxPairs)
@@ -239,12 +239,12 @@ func (s *Simulation[M]) checkPairs(specs []linkSpec, lookaheads []float64) error
 }
 
 // zeroLookaheadCycle returns the LPs of one such cycle, or nil.
-func zeroLookaheadCycle(specs []linkSpec, lookaheads []float64) []LPID {
+func zeroLookaheadCycle(specs linkRuns, lookaheads []float64) []LPID {
 	successors := make([][]LPID, len(lookaheads))
-	for i := range specs {
-		for _, from := range specs[i].from.All() {
-			for _, to := range specs[i].to.All() {
-				if from != to && max(specs[i].Lookahead, lookaheads[from]) == 0 {
+	for spec := range specs.all {
+		for _, from := range spec.from.All() {
+			for _, to := range spec.to.All() {
+				if from != to && max(spec.Lookahead, lookaheads[from]) == 0 {
 					successors[from] = append(successors[from], to)
 				}
 			}

@@ -3,6 +3,7 @@ package kernel
 import (
 	"math"
 	"sync/atomic"
+	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
@@ -36,29 +37,29 @@ type worker[M any] struct {
 	bound    Stamp
 	due      float64 // the time that the bound must pass
 	left     int     // of the budget
-	granted  int     // what was left when runSafe began
+	granted  int     // what was left when the series began
 	unspent  bool    // the budget ran out before the work
 	ventures bool    // it may speculate
 	passing  bool    // a timer may run before an earlier message
 	plain    bool    // it may end the short way
 	budget   int
-	block    []process[M] // from the first LP of its block on
-	among    uint64       // the LPs of the block whose turn is still to come
+	block    unsafe.Pointer // the first LP of its block
+	among    uint64         // the LPs of the block whose turn is still to come
 
-	share int          // a visit's budget in a sweep
-	stop  *atomic.Bool // raised to end the round early
-	calm  atomic.Bool  // never raised
+	share int            // a visit's budget in a sweep
+	stop  *atomic.Uint32 // raised to end the round early
+	calm  atomic.Uint32  // never raised
 
-	// In a round in stamp order: the other workers' earliest event, whether this one has
-	// sent to them since, and what it is being handed.
-	rival   Stamp
-	crossed bool
+	// In a round in stamp order: messages go straight to other workers' LPs, and the turn
+	// of this one ends where one of theirs may be the earliest.
+	direct  bool
+	turnEnd Stamp
 	handed  []envelope[M]
 
-	out        []batch[M] // the current post's, by worker
-	posts      [2]*post[M]
-	in         [2][]*batch[M] // what each worker posts for this one
-	prefetched int32          // never read: it keeps prefetch from being optimised away
+	out     []batch[M] // the current post's, by worker
+	posts   [2]*post[M]
+	in      [2][]*batch[M] // what each worker posts for this one
+	buffers [2][]buffers   // where each of those last had its lists
 	gossiper
 
 	history   rollback.History[M]
@@ -210,7 +211,7 @@ func (w *worker[M]) sweep() {
 }
 
 // interrupted reports whether the round should end early, to agree on a stop.
-func (w *worker[M]) interrupted() bool { return w.stop.Load() }
+func (w *worker[M]) interrupted() bool { return w.stop.Load() != 0 }
 
 // runRanked executes one event at a time, by stamp or by lookback time, until the
 // first in rank has to wait.

@@ -26,13 +26,14 @@ func key(time float64) uint64 { return math.Float64bits(time) &^ (1 << 63) }
 type Index struct {
 	blocks []Block
 	above  *Index // nil if there is one block
-	size   int
+	below  *Index // nil at the LPs
+	top    *Index
 	floor  uint64 // no key is less
 }
 
 // A Block is the part of an Index for BlockSize consecutive LPs.
 type Block struct {
-	keys  [BlockSize]uint64
+	keys  keys
 	steps [BlockSize]uint32
 }
 
@@ -47,7 +48,7 @@ func (b *Block) SetTime(i int32, time float64) { b.keys[i&(BlockSize-1)] = key(t
 // NewIndex returns an index of n LPs, all at Never.
 func NewIndex(n int) *Index {
 	x := pad.New[Index]()
-	x.size, x.blocks = n, pad.Slice[Block](max((n+BlockSize-1)/BlockSize, 1))
+	x.top, x.blocks = x, pad.Slice[Block](max((n+BlockSize-1)/BlockSize, 1))
 	for b := range x.blocks {
 		for i := range BlockSize {
 			x.blocks[b].keys[i] = neverKey
@@ -55,6 +56,7 @@ func NewIndex(n int) *Index {
 	}
 	if len(x.blocks) > 1 {
 		x.above = NewIndex(len(x.blocks))
+		x.above.below, x.top = x, x.above.top
 	}
 	return x
 }
@@ -71,31 +73,14 @@ func (x *Index) Open(i int32) *Block {
 // Set changes the stamp of LP i.
 func (x *Index) Set(i int32, at gvt.Stamp) { x.Open(i).Set(i, at) }
 
-// keys returns those of a block that are in use, rounded up to a multiple of lanes.
-func (x *Index) keys(b uint) []uint64 {
-	return x.blocks[b].keys[:min(BlockSize, (uint(x.size)+lanes)&^(lanes-1)-b*BlockSize)]
-}
-
-// levels returns the index and those above it. An int32 has room for no more LPs.
-func (x *Index) levels(all *[6]*Index) []*Index {
-	n := 0
-	for ; x != nil; x, n = x.above, n+1 {
-		all[n] = x
-	}
-	return all[:n]
-}
-
-// repair makes exact all that stands for block b of the highest of the levels, and returns its least key.
-func repair(levels []*Index, b uint) uint64 {
-	below, keys := levels[:len(levels)-1], levels[len(levels)-1].keys(b)
-	if len(below) > 0 {
-		for stale := atMost(keys, 0); stale != 0; stale &= stale - 1 {
-			i := uint(bits.TrailingZeros64(stale))
-			if len(below) == 1 {
-				keys[i] = least(below[0].keys(b*BlockSize + i))
-			} else {
-				keys[i] = repair(below, b*BlockSize+i)
-			}
+// repair makes exact all that stands for a block above the LPs, and returns its least key.
+func (x *Index) repair(b uint) uint64 {
+	keys, below := &x.blocks[b].keys, x.below
+	for stale := atMost(keys, 0); stale != 0; stale &= stale - 1 {
+		if i := uint(bits.TrailingZeros64(stale)); below.below == nil {
+			keys[i] = least(&below.blocks[b*BlockSize+i].keys)
+		} else {
+			keys[i] = below.repair(b*BlockSize + i)
 		}
 	}
 	return least(keys)
@@ -103,26 +88,27 @@ func repair(levels []*Index, b uint) uint64 {
 
 // Min returns the earliest stamp and its LP, or Never and -1.
 func (x *Index) Min() (gvt.Stamp, int32) {
-	var all [6]*Index
-	levels := x.levels(&all)
-	k := repair(levels, 0)
-	if x.floor = k; k == neverKey {
+	if x.above == nil {
+		x.floor = least(&x.blocks[0].keys)
+	} else {
+		x.floor = x.top.repair(0)
+	}
+	if x.floor == neverKey {
 		return gvt.Never(), -1
 	}
-	step, first := earliest(levels, 0, k)
-	return gvt.Stamp{Time: math.Float64frombits(k), Step: step}, first
+	step, first := x.top.earliest(0, x.floor)
+	return gvt.Stamp{Time: math.Float64frombits(x.floor), Step: step}, first
 }
 
-// earliest returns the least step among the LPs under block b that have the key k, which is
+// earliest returns the least step among the LPs under a block that have the key k, which is
 // their least, and the first LP that has both.
-func earliest(levels []*Index, b uint, k uint64) (step uint32, first int32) {
-	below, x := levels[:len(levels)-1], levels[len(levels)-1]
-	first = -1
-	for found := atMost(x.keys(b), k); found != 0; found &= found - 1 {
+func (x *Index) earliest(b uint, k uint64) (step uint32, first int32) {
+	block, first := &x.blocks[b], int32(-1)
+	for found := atMost(&block.keys, k); found != 0; found &= found - 1 {
 		i := uint(bits.TrailingZeros64(found))
-		its, lp := x.blocks[b].steps[i%BlockSize], int32(b*BlockSize+i)
-		if len(below) > 0 {
-			its, lp = earliest(below, uint(lp), k)
+		its, lp := block.steps[i], int32(b*BlockSize+i)
+		if x.below != nil {
+			its, lp = x.below.earliest(uint(lp), k)
 		}
 		if first < 0 || its < step {
 			step, first = its, lp
@@ -145,16 +131,18 @@ type search struct {
 
 func (x *Index) find(s search) {
 	if s.limit = min(s.limit, neverKey-1); x.floor <= s.limit {
-		var all [6]*Index
-		x.floor = s.mark(x.levels(&all), 0)
+		x.floor = s.mark(x.top, 0)
 	}
 }
 
-// mark searches block b of the highest of the levels, and returns a lower bound of its keys.
-func (s *search) mark(levels []*Index, b uint) uint64 {
-	below, keys := levels[:len(levels)-1], levels[len(levels)-1].keys(b)
+// mark searches a block, and returns a lower bound of its keys.
+func (s *search) mark(x *Index, b uint) uint64 {
+	keys := &x.blocks[b].keys
 	found := atMost(keys, s.limit)
-	if found != 0 && len(below) == 0 {
+	if found == 0 {
+		return least(keys)
+	}
+	if x.below == nil {
 		for s.set.addWord(b, found); s.takes && found != 0; found &= found - 1 {
 			keys[bits.TrailingZeros64(found)] = neverKey
 		}
@@ -162,7 +150,7 @@ func (s *search) mark(levels []*Index, b uint) uint64 {
 	}
 	for ; found != 0; found &= found - 1 {
 		i := uint(bits.TrailingZeros64(found))
-		keys[i] = s.mark(below, b*BlockSize+i)
+		keys[i] = s.mark(x.below, b*BlockSize+i)
 	}
 	return least(keys)
 }

@@ -128,13 +128,18 @@ func TestIndexAndRankingAgreeWithAScan(t *testing.T) {
 func TestScansAgreeWithTheirPortableForms(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 2))
 	for range 500 {
-		keys := make([]uint64, lanes*(1+r.IntN(BlockSize/lanes)))
+		keys := new(keys)
 		for i := range keys {
 			keys[i] = key([]float64{0, 5e-324, r.Float64(), r.Float64(), math.Inf(1)}[r.IntN(5)])
 		}
+		if r.IntN(2) == 0 {
+			for i := range keys {
+				keys[i] = key(r.Float64())
+			}
+		}
 		limit := keys[r.IntN(len(keys))]
-		require.Equal(t, slices.Min(keys), least(keys))
-		require.Equal(t, slices.Min(keys), leastPortably(keys))
+		require.Equal(t, slices.Min(keys[:]), least(keys))
+		require.Equal(t, slices.Min(keys[:]), leastPortably(keys))
 		require.Equal(t, atMostPortably(keys, limit), atMost(keys, limit))
 	}
 }

@@ -4,22 +4,22 @@ import "golang.org/x/sys/cpu"
 
 // In rounds of a few dozen events, scalar scans took a fifth of the run.
 
-func least(keys []uint64) uint64 {
+func least(k *keys) uint64 {
 	if cpu.X86.HasAVX2 {
-		return leastAVX2(keys)
+		return leastAVX2(k)
 	}
-	return leastPortably(keys)
+	return leastPortably(k)
 }
 
-func atMost(keys []uint64, limit uint64) uint64 {
+func atMost(k *keys, limit uint64) uint64 {
 	if cpu.X86.HasAVX2 {
-		return atMostAVX2(keys, limit)
+		return atMostAVX2(k, limit)
 	}
-	return atMostPortably(keys, limit)
+	return atMostPortably(k, limit)
 }
 
 //go:noescape
-func leastAVX2(keys []uint64) uint64
+func leastAVX2(k *keys) uint64
 
 //go:noescape
-func atMostAVX2(keys []uint64, limit uint64) uint64
+func atMostAVX2(k *keys, limit uint64) uint64

@@ -2,6 +2,6 @@
 
 package queue
 
-func least(keys []uint64) uint64 { return leastPortably(keys) }
+func least(k *keys) uint64 { return leastPortably(k) }
 
-func atMost(keys []uint64, limit uint64) uint64 { return atMostPortably(keys, limit) }
+func atMost(k *keys, limit uint64) uint64 { return atMostPortably(k, limit) }

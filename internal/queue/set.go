@@ -40,6 +40,9 @@ func (s *Set) Word(i int32) *uint64 { return &s.words[uint32(i)/BlockSize] }
 // NextBlock returns the start of the first block that has a member, from the one that starts
 // at from on, or -1.
 func (s *Set) NextBlock(from int32) int32 {
+	if word := uint(from) / BlockSize; word < uint(len(s.words)) && s.words[word] != 0 {
+		return from
+	}
 	for word := uint(from) / BlockSize; word/64 < uint(len(s.summary)); {
 		rest := s.summary[word/64] >> (word % 64)
 		if rest == 0 {

@@ -1,0 +1,9 @@
+// Package prefetch asks the processor for memory that is about to be used. It is only a
+// hint: it never waits or faults, and on some architectures it does nothing.
+package prefetch
+
+// ToRead fetches size bytes from start on.
+func ToRead(start, size uintptr) { toRead(start, size) }
+
+// ToWrite also takes them from the caches of other cores.
+func ToWrite(start, size uintptr) { toWrite(start, size) }

@@ -1,0 +1,29 @@
+#include "textflag.h"
+
+// func toRead(start, size uintptr)
+TEXT ·toRead(SB), NOSPLIT, $0-16
+	MOVQ start+0(FP), SI
+	MOVQ size+8(FP), CX
+	ADDQ SI, CX
+	ANDQ $-64, SI
+
+loop:
+	PREFETCHT0 (SI)
+	ADDQ       $64, SI
+	CMPQ       SI, CX
+	JB         loop
+	RET
+
+// func toWrite(start, size uintptr)
+TEXT ·toWrite(SB), NOSPLIT, $0-16
+	MOVQ start+0(FP), SI
+	MOVQ size+8(FP), CX
+	ADDQ SI, CX
+	ANDQ $-64, SI
+
+loop:
+	BYTE $0x0F; BYTE $0x0D; BYTE $0x0E // PREFETCHW (SI), which the assembler lacks
+	ADDQ $64, SI
+	CMPQ SI, CX
+	JB   loop
+	RET

@@ -1,0 +1,7 @@
+//go:build !amd64
+
+package prefetch
+
+func toRead(_, _ uintptr) {}
+
+func toWrite(_, _ uintptr) {}
