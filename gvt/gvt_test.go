@@ -12,6 +12,16 @@ func TestAfter(t *testing.T) {
 	assert.Equal(t, Stamp{1e16, 1}, Stamp{Time: 1e16}.After(0.5))
 }
 
+func TestMaxIsTheLater(t *testing.T) {
+	stamps := []Stamp{{-1, 2}, {}, {0, 1}, {1, 0}, {1, 3}, {2, 1}, Never()}
+	for i, earlier := range stamps {
+		for _, later := range stamps[i:] {
+			assert.Equal(t, later, earlier.Max(later))
+			assert.Equal(t, later, later.Max(earlier))
+		}
+	}
+}
+
 func TestTheFloorPassesGVTUnlessAMessageIsDelayedThere(t *testing.T) {
 	total, other := Idle(), Idle()
 	total.Pending, total.Output, total.Lookahead = Stamp{Time: 5}, Stamp{Time: 8}, 3

@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/prefetch"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
 	"github.com/hindsight-pdes/hindsight/internal/spill"
 	"github.com/hindsight-pdes/hindsight/internal/state"
@@ -54,6 +55,8 @@ func (a *agenda) fileNext(lp int32, next Stamp) { a.nextBlock.Set(lp, next) }
 func (a *agenda) fileDue(lp int32, due float64) { a.dueBlock.SetTime(lp, due) }
 
 func (a *agenda) first() (Stamp, int32) { return a.ranking.First() }
+
+func fetch(a, b, c, d uintptr) { prefetch.Each(a, b, c, d) }
 
 func boundOf(eit *gvt.EIT) Stamp { return eit.Bound() }
 

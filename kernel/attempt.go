@@ -15,7 +15,7 @@ func (w *worker[M]) attempt(p *process[M], kind rollback.Kind, how standing, deb
 	if how != certain {
 		h.Begin(subject)
 	}
-	w.ctx.staged = true
+	w.ctx.setStaged(true)
 	if accepted, failure = w.invoke(p, kind); !accepted {
 		w.discard(p, how)
 		return false, failure
@@ -23,7 +23,7 @@ func (w *worker[M]) attempt(p *process[M], kind rollback.Kind, how standing, deb
 	if kind != rollback.Retraction {
 		w.count(p, how)
 	}
-	w.ctx.staged = false
+	w.ctx.setStaged(false)
 	at := w.ctx.Now()
 	if how == speculative {
 		p.Doubt = p.Doubt.Max(at)
@@ -147,7 +147,7 @@ func (p *process[M]) unsend(sends []rollback.Send[M]) {
 
 // discard drops all effects of a staged event that failed or was declined.
 func (w *worker[M]) discard(p *process[M], how standing) {
-	if w.ctx.staged = false; how != certain {
+	if w.ctx.setStaged(false); how != certain {
 		w.history.Abort(p.subject())
 	}
 	p.unsend(w.history.Sends)

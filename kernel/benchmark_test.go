@@ -20,16 +20,17 @@ type hopper struct {
 }
 
 type workload struct {
-	name  string
-	delay func(r *kernel.Rand, now float64) float64
-	hot   float64 // the share of events that go to LP 0
-	end   float64
+	name     string
+	delay    func(r *kernel.Rand, now float64) float64
+	hot      float64 // the share of events that go to LP 0
+	end      float64
+	hopsEach int
 }
 
-const hoppers, hopsEach = 1024, 16
+const hoppers = 1024
 
 func (h *hopper) Init(ctx *cue) {
-	for range hopsEach {
+	for range h.workload.hopsEach {
 		h.Handle(ctx, 0)
 	}
 }
@@ -57,9 +58,9 @@ func timeRun[M any](b *testing.B, model *kernel.Model[M], config kernel.Config, 
 	return stats
 }
 
-func BenchmarkDelays(b *testing.B) {
+func delayWorkloads() []workload {
 	exponential := func(r *kernel.Rand, _ float64) float64 { return r.Exp(1) }
-	for _, w := range []workload{
+	return []workload{
 		{name: "exponential", end: 200, delay: exponential},
 		{name: "constant", end: 200, delay: func(*kernel.Rand, float64) float64 { return 1 }},
 		{name: "bimodal", end: 200, delay: func(r *kernel.Rand, _ float64) float64 {
@@ -76,9 +77,19 @@ func BenchmarkDelays(b *testing.B) {
 			return min(r.Exp(1000), 100_050-now+r.Exp(1))
 		}},
 		{name: "hot-lp", end: 200, delay: exponential, hot: 0.9},
-	} {
-		model := new(stage)
-		kernel.Add(model, "hopper", hoppers, func(i int) hopper { return hopper{&w, kernel.NewRand(1, uint64(i))} })
+	}
+}
+
+func (w workload) model(hopsEach int) *stage {
+	model := new(stage)
+	w.hopsEach = hopsEach
+	kernel.Add(model, "hopper", hoppers, func(i int) hopper { return hopper{&w, kernel.NewRand(1, uint64(i))} })
+	return model
+}
+
+func BenchmarkDelays(b *testing.B) {
+	for _, w := range delayWorkloads() {
+		model := w.model(16)
 		for _, mode := range []kernel.Mode{kernel.Sequential, kernel.Hybrid} {
 			b.Run(w.name+"/"+string(mode), func(b *testing.B) { timeRun(b, model, kernel.Config{Mode: mode, Workers: 2}, w.end) })
 		}

@@ -90,7 +90,8 @@ func (w *worker[M]) retract(p *process[M]) bool {
 // close ends a run. Everything before the horizon has been executed; what was
 // speculated beyond it is undone, so that every mode leaves the same state.
 func (w *worker[M]) close() {
-	if w.failed {
+	w.closeCalendar()
+	if w.calendar = (calendar[M]{}); w.failed {
 		return
 	}
 	for i := range w.lps {

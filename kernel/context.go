@@ -21,6 +21,7 @@ type Context[M any] struct {
 	// staged is set while the event's effects are collected, to be applied only if
 	// it returns.
 	staged   bool
+	diverted bool // sends do not go straight to inboxes: they are staged, or the calendar is open
 	maxSteps uint32
 }
 
@@ -33,7 +34,7 @@ func (c *Context[M]) Self() LPID { return c.lp.id }
 // Send sends a message that arrives after delay, which may be zero.
 func (c *Context[M]) Send(to LPID, delay float64, message M) {
 	p, time := c.lp, c.event.Time+float64(delay)
-	if to == p.id && time > c.event.Time && time <= math.MaxFloat64 && !c.staged && !c.worker.observed {
+	if to == p.id && time > c.event.Time && time <= math.MaxFloat64 && !c.diverted && !c.worker.observed {
 		p.inbox.Push(&c.worker.pool, queue.Event[M]{Message: message, Time: time})
 		return
 	}
@@ -57,8 +58,8 @@ func (c *Context[M]) SendAt(to LPID, at Stamp, message M) {
 		return
 	}
 	event := queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}
-	if c.staged {
-		c.stage(l, to, event)
+	if c.diverted {
+		c.divert(l, to, event)
 		return
 	}
 	if l.ordered {
@@ -101,8 +102,8 @@ func (c *Context[M]) send(to LPID, at Stamp, message M) {
 		via = c.route(to, at)
 	}
 	event := queue.Event[M]{Message: message, Time: at.Time, Step: at.Step}
-	if c.staged {
-		c.stage(via, to, event)
+	if c.diverted {
+		c.divert(via, to, event)
 		return
 	}
 	if via != nil && via.ordered {
@@ -111,15 +112,29 @@ func (c *Context[M]) send(to LPID, at Stamp, message M) {
 	w.dispatch(to, event)
 }
 
-// stage keeps a send until its event has returned. Inlined, it would lie across SendAt's common path.
+func (c *Context[M]) setStaged(staged bool) {
+	c.staged, c.diverted = staged, staged || c.worker.calendar.open
+}
+
+// divert stages a send, or offers it to the calendar. Inlined, it would lie across SendAt's common path.
 //
 //go:noinline
-func (c *Context[M]) stage(via *link, to LPID, event queue.Event[M]) {
+func (c *Context[M]) divert(via *link, to LPID, event queue.Event[M]) {
+	if w := c.worker; !c.staged {
+		if via != nil && via.ordered {
+			via.last = Stamp{Time: event.Time, Step: event.Step}
+		}
+		// The sequential mode has one worker, so an LP's index is its number.
+		if !w.calendar.Add(int32(to), event) {
+			w.deliver(&w.lps[to], event)
+		}
+		return
+	}
 	h := &c.worker.history
 	n := len(h.Sends)
 	if n == cap(h.Sends) {
 		h.Sends = slices.Grow(h.Sends, 1)
-		c.stage(via, to, event)
+		c.divert(via, to, event)
 		return
 	}
 	h.Sends = h.Sends[:n+1]

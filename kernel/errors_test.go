@@ -14,6 +14,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/hindsight-pdes/hindsight/kernel"
+	"github.com/hindsight-pdes/hindsight/lookback"
 	"github.com/hindsight-pdes/hindsight/statesave"
 )
 
@@ -142,6 +143,11 @@ type halfLookback struct{ puppet }
 
 func (*halfLookback) Lookback(*cue, int) {}
 
+type markedOnly struct {
+	lookback.ByHandler
+	puppet
+}
+
 type sleepless struct{}
 
 func (sleepless) Handle(*cue, int) {}
@@ -156,6 +162,7 @@ func TestMistakesInAModelAreNamed(t *testing.T) {
 	for want, spoil := range map[string]func(*stage){
 		"Scores":                     func(m *stage) { kernel.Add(m, "x", 1, func(int) leaky { return leaky{} }) },
 		"method Lookback that canno": func(m *stage) { kernel.Add(m, "x", 1, func(int) halfLookback { return halfLookback{} }) },
+		"it needs an LB beside it":   func(m *stage) { kernel.Add(m, "x", 1, func(int) markedOnly { return markedOnly{} }) },
 		"x at time 0: set its timer": func(m *stage) { kernel.Add(m, "x", 1, func(int) sleepless { return sleepless{} }) },
 		"panic while building":       func(m *stage) { kernel.Add(m, "x", 1, func(int) sleepless { panic("no") }) },
 		"cannot add -1":              func(m *stage) { kernel.Add(m, "x", -1, func(int) sleepless { return sleepless{} }) },

@@ -26,6 +26,9 @@ func (s *Simulation[M]) stepInOrder(next *plan) {
 		quota = s.runInOrder(quota)
 	}
 	first := s.workers[0]
+	if first.sequential {
+		first.endListedRound()
+	}
 	first.tally.heavy = s.config.ScheduleSeed == 0 && time.Since(start) > time.Duration(next.quota)*heavyEvent
 	for _, w := range s.workers {
 		w.direct = false
@@ -102,9 +105,12 @@ func (w *worker[M]) handDirectly(to home, event queue.Event[M]) {
 // takeTurn executes the worker's events for as long as they are the earliest of all. It
 // reports whether the last needed care, and so may have left something to hand over.
 func (w *worker[M]) takeTurn() (careful bool) {
-	for w.quota > 0 && !w.interrupted() {
+	for {
+		if w.calendar.open {
+			w.runCalendar()
+		}
 		at, i := w.first()
-		if !at.Before(w.turnEnd) {
+		if w.quota == 0 || w.interrupted() || !at.Before(w.turnEnd) {
 			return false
 		}
 		w.quota--
@@ -132,7 +138,6 @@ func (w *worker[M]) takeTurn() (careful bool) {
 		}
 		w.ranking.Set(p.index, p.next())
 	}
-	return false
 }
 
 // switchOrder changes between the ranking and the indexes, of which only the one in

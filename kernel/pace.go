@@ -113,6 +113,9 @@ func (p *pace) advance(total *report) {
 	p.phase = working
 	if p.sequential {
 		p.floor, p.limit, p.quota = p.horizon, p.horizon, orderedQuota
+		if p.shake != nil {
+			p.quota = 1 + p.shake.IntN(24)
+		}
 		return
 	}
 	p.rounds++

@@ -81,12 +81,11 @@ func (w *worker[M]) dispatch(to LPID, event queue.Event[M]) {
 
 // deliver gives a message to one of the worker's own LPs.
 func (w *worker[M]) deliver(p *process[M], event queue.Event[M]) {
-	if p.inbox.Push(&w.pool, event) && event.Time <= p.Timer.Time {
-		if w.inOrder {
-			w.ranking.Lower(p.index, event.Stamp())
-		} else {
-			w.touch(p.index)
-		}
+	switch first := p.inbox.Push(&w.pool, event); {
+	case first && w.inOrder:
+		w.ranking.Lower(p.index, event.Stamp())
+	case first && event.Time <= p.Timer.Time:
+		w.touch(p.index)
 	}
 }
 

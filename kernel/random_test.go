@@ -200,6 +200,24 @@ func TestRandomModelsMatchTheSequentialRun(t *testing.T) {
 	}
 }
 
+// The plain sequential runs here are too short to open the calendar.
+func TestRandomModelsMatchWithTheCalendarOpen(t *testing.T) {
+	listed := uint64(0)
+	for seed := range randomSeeds(2) {
+		var got account
+		model := randomModel(seed)
+		got.listen(model)
+		sim, err := kernel.New(model, kernel.Config{Mode: kernel.Sequential, Digest: true, ScheduleSeed: seed})
+		require.NoError(t, err)
+		_, err = sim.Run(t.Context(), float64(seed%8))
+		got.finish(sim, err, 15)
+		requireSameAccount(t, sequentialAccount(t, seed, 15), got, fmt.Sprint("seed ", seed))
+		listed += kernel.CalendarRuns(sim)
+	}
+	t.Log(listed)
+	assert.True(t, listed > 0 || *seeds < 1000)
+}
+
 func TestRandomModelsMatchWhenHistorySpills(t *testing.T) {
 	sums := map[string]uint64{}
 	for seed := range randomSeeds(25) {
@@ -269,9 +287,20 @@ func TestRandomModelsMatchWithInputAndNoTrace(t *testing.T) {
 			model := randomModel(seed)
 			a.listen(model)
 			model.Trace, config.Digest, config.Observe, config.Deadlock = nil, seed%3 == 0, nil, ""
+			ctx, cancel := context.WithCancel(t.Context())
+			defer cancel()
+			output := model.Output
+			model.Output = func(o kernel.Output[token]) error {
+				if len(a.Outputs) == int(seed%16) {
+					cancel()
+				}
+				return output(o)
+			}
 			sim, err := kernel.New(model, config)
 			require.NoError(t, err)
-			_, err = sim.Run(t.Context(), cut)
+			if _, err = sim.Run(ctx, cut); err == nil {
+				_, err = sim.Run(t.Context(), cut)
+			}
 			for i := 0; err == nil && i < min(model.Len(), 3); i++ {
 				err = sim.Inject(kernel.LPID(i), cut+float64(i%2), token{uint8(i), 10})
 			}
@@ -283,11 +312,14 @@ func TestRandomModelsMatchWithInputAndNoTrace(t *testing.T) {
 		config.Workers, config.ScheduleSeed = 1+r.IntN(5), seed%2*seed
 		if r.Bernoulli(0.4) {
 			config.Mode, config.Select, config.Optimism = kernel.TimeWarp, kernel.SelectAll, 0
+			if r.Bernoulli(0.1) {
+				config.Memory, config.SpillLimit, config.SpillDir = 4<<10*int64(config.Workers), pick[int64](&r, 0, 1), t.TempDir()
+			}
 		}
 		requireSameAccount(t, run(kernel.Config{Mode: kernel.Sequential}), run(config), fmt.Sprint("seed ", seed))
 	}
 	t.Log(sums)
-	assert.True(t, sums["Coasted"] > 0 || *seeds < 1000)
+	assert.True(t, sums["Coasted"] > 0 && sums["SpilledBytes"] > 0 || *seeds < 1000)
 }
 
 func TestASeedReplaysTheSameSchedule(t *testing.T) {

@@ -30,7 +30,8 @@ func (w *worker[M]) runSeries(p *process[M]) {
 	c, h := &w.ctx, &w.history
 	h.Sends, w.annotated = h.Sends[:0], false
 	h.Begin(p.subject())
-	w.granted, c.staged, c.event = w.left, true, *p.inbox.First()
+	c.setStaged(true)
+	w.granted, c.event = w.left, *p.inbox.First()
 	for p.inbox.Drop(&w.pool); ; p.inbox.Skip() {
 		sent := len(h.Sends)
 		p.Clock, p.Last, p.HasLast = c.Now(), c.event.Message, true
@@ -60,7 +61,8 @@ func (w *worker[M]) runSeries(p *process[M]) {
 // endSeries files the series that the context's event has ended.
 func (w *worker[M]) endSeries(p *process[M]) {
 	c, done := &w.ctx, uint64(w.granted-w.left)
-	c.staged, p.doubtful, p.careful, p.Window, p.Doubt = false, true, true, c.Now(), c.Now()
+	c.setStaged(false)
+	p.doubtful, p.careful, p.Window, p.Doubt = true, true, c.Now(), c.Now()
 	w.tally.events += done
 	w.tally.speculated += done
 	if w.history.End(&p.Track, &c.event, rollback.Message, w.annotated); w.annotated {

@@ -29,6 +29,8 @@ type worker[M any] struct {
 	pool     queue.Pool[M]
 
 	agenda
+	calendar  calendar[M]
+	listed    uint64  // events run from it in its past epochs
 	lookahead float64 // the least of any LP
 
 	ceiling ticks // every earlier time is within the limit
@@ -168,6 +170,7 @@ func (w *worker[M]) open() {
 		}
 	}
 	w.forgetPromises()
+	w.calendar.start = w.floor.Time
 	for i := range w.lps {
 		p := &w.lps[i]
 		p.Head, p.Window, p.Doubt = 0, Stamp{}, Stamp{}

@@ -7,3 +7,6 @@ func ToRead(start, size uintptr) { toRead(start, size) }
 
 // ToWrite also takes them from the caches of other cores.
 func ToWrite(start, size uintptr) { toWrite(start, size) }
+
+// Each fetches the cache lines of four addresses.
+func Each(a, b, c, d uintptr) { each(a, b, c, d) }

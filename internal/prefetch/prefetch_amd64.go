@@ -1,7 +1,7 @@
 package prefetch
 
-//go:noescape
 func toRead(start, size uintptr)
 
-//go:noescape
 func toWrite(start, size uintptr)
+
+func each(a, b, c, d uintptr)

@@ -27,3 +27,15 @@ loop:
 	CMPQ SI, CX
 	JB   loop
 	RET
+
+// func each(a, b, c, d uintptr)
+TEXT ·each(SB), NOSPLIT, $0-32
+	MOVQ       a+0(FP), SI
+	PREFETCHT0 (SI)
+	MOVQ       b+8(FP), SI
+	PREFETCHT0 (SI)
+	MOVQ       c+16(FP), SI
+	PREFETCHT0 (SI)
+	MOVQ       d+24(FP), SI
+	PREFETCHT0 (SI)
+	RET

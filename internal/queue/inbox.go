@@ -55,6 +55,15 @@ func (q *Inbox[M]) setFront(used []Event[M], head uint32) {
 // Empty reports whether no message is pending.
 func (q *Inbox[M]) Empty() bool { return q.head == q.tail }
 
+// Len returns the number of messages.
+func (q *Inbox[M]) Len() int {
+	n := int(q.tail - q.head)
+	for i := 0; q.later != nil && i < len(*q.later); i++ {
+		n += len((*q.later)[i])
+	}
+	return n
+}
+
 // First returns the earliest message of an inbox that is not empty. The pointer
 // is valid until the inbox changes.
 func (q *Inbox[M]) First() *Event[M] {

@@ -24,12 +24,21 @@ func NewRanking(n int) Ranking {
 	n = max(n, 2)
 	r := Ranking{pad.Slice[uint64](2 * n), pad.Slice[gvt.Stamp](n), 1<<bits.Len(uint(n)) - 1}
 	for i := range n {
-		r.stamps[i], r.nodes[n+i] = gvt.Never(), neverKey|uint64(i)
+		r.stamps[i], r.nodes[n+i] = gvt.Never(), r.entrant(int32(i), gvt.Never())
 	}
 	for i := n - 1; i > 0; i-- {
 		r.nodes[i] = min(r.nodes[2*i], r.nodes[2*i+1])
 	}
 	return r
+}
+
+// entrant returns an LP's word. Those at Never are spread out above it, or all would tie.
+func (r *Ranking) entrant(i int32, at gvt.Stamp) uint64 {
+	word, idle := key(at.Time)&^r.index, neverKey+uint64(i)*(r.index+1)
+	if word == neverKey {
+		word = idle
+	}
+	return word | uint64(i)
 }
 
 // Built reports whether r came from NewRanking.
@@ -50,7 +59,7 @@ func (r *Ranking) wins(a, b uint64) bool {
 // Set changes the stamp of LP i.
 func (r *Ranking) Set(i int32, at gvt.Stamp) {
 	r.stamps[i] = at
-	winner, index := key(at.Time)&^r.index|uint64(i), r.index
+	winner, index := r.entrant(i, at), r.index
 	// The tree is whole, so every node that is named here exists.
 	base, node := unsafe.Pointer(unsafe.SliceData(r.nodes)), uintptr(len(r.stamps))+uintptr(i)
 	for {
@@ -86,7 +95,7 @@ func (r *Ranking) Lower(i int32, at gvt.Stamp) {
 		return
 	}
 	r.stamps[i] = at
-	challenger := key(at.Time)&^r.index | uint64(i)
+	challenger := r.entrant(i, at)
 	for node := len(r.stamps) + int(i); node > 0; node /= 2 {
 		holder := r.nodes[node]
 		if holder^challenger > r.index && holder < challenger || holder^challenger <= r.index && !r.wins(challenger, holder) {
