@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/hindsight-pdes/hindsight/internal/csvtext"
 )
 
 // WriteJSON writes the results as one object, which encoding/json reads back into [Results].
@@ -54,13 +56,13 @@ func (r *Results) WriteCSV(w io.Writer) error {
 	return csv.NewWriter(w).WriteAll(lines)
 }
 
-// texts formats values as cells. An apostrophe keeps a spreadsheet from taking text for a formula.
+// texts formats values as cells.
 func texts[T any](values ...T) []string {
 	cells := make([]string, len(values))
 	for i, value := range values {
 		cells[i] = fmt.Sprint(value)
-		if _, err := strconv.ParseFloat(cells[i], 64); err != nil && strings.IndexAny(cells[i], "=+-@\t\r") == 0 {
-			cells[i] = "'" + cells[i]
+		if _, err := strconv.ParseFloat(cells[i], 64); err != nil {
+			cells[i] = csvtext.Guard(cells[i])
 		}
 	}
 	return cells

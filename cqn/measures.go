@@ -5,7 +5,8 @@ import (
 	"io"
 	"slices"
 	"strconv"
-	"strings"
+
+	"github.com/hindsight-pdes/hindsight/internal/csvtext"
 )
 
 // Measures are the long-run means at a station, for one class or for all.
@@ -80,7 +81,7 @@ func (a *Answers) WriteCSV(w io.Writer) error {
 	// The writer keeps its first error for the check after Flush.
 	_ = out.Write(row)
 	write := func(station, class string, answer *Answer) {
-		row = append(row[:0], csvText(station), csvText(class))
+		row = append(row[:0], csvtext.Guard(station), csvtext.Guard(class))
 		for _, g := range groups {
 			if g.shown {
 				row = g.of(answer).appendCells(row)
@@ -109,12 +110,4 @@ func (m *Measures) appendCells(row []string) []string {
 		row = append(row, strconv.FormatFloat(v, 'g', -1, 64))
 	}
 	return row
-}
-
-// csvText puts an apostrophe before a name that a spreadsheet would run as a formula. Quoting alone does not stop it.
-func csvText(name string) string {
-	if strings.IndexAny(strings.TrimSpace(name), "=+-@＝＋－＠") == 0 || strings.IndexAny(name, "\t\r\n") == 0 {
-		return "'" + name
-	}
-	return name
 }

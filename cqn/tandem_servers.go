@@ -69,15 +69,15 @@ func (s *lazyServer) serve(ctx *kernel.Context[Job], front lookback.Arrival[Job]
 }
 
 func (s *lazyServer) Wake(ctx *kernel.Context[Job]) {
-	s.book(ctx.Now(), s.queue.Pop().Stamp)
-	ctx.SendAt(s.next, s.free.After(0), s.release())
+	s.book(s.queue.Pop().Stamp, ctx.Now())
+	ctx.SendAt(s.next, ctx.Now().After(0), s.release())
 	if s.queue.Len() > 0 {
 		s.serve(ctx, s.queue.Front())
 	}
 }
 
 // book enters the visit of the job in service.
-func (s *lazyServer) book(now, arrival kernel.Stamp) {
+func (s *lazyServer) book(arrival, now kernel.Stamp) {
 	s.free = now
 	s.busy += s.duration
 	s.response += now.Time - arrival.Time
@@ -148,8 +148,8 @@ func (s *finiteServer) Handle(ctx *kernel.Context[Job], job Job) {
 }
 
 func (s *finiteServer) Wake(ctx *kernel.Context[Job]) {
-	s.book(ctx.Now(), s.queue.Pop().Stamp)
-	ctx.SendAt(s.next, s.free.After(0), s.release())
+	s.book(s.queue.Pop().Stamp, ctx.Now())
+	ctx.SendAt(s.next, ctx.Now().After(0), s.release())
 	s.add(s.free, s.network.Capacity)
 	s.serveAdmitted(ctx)
 }

@@ -109,13 +109,13 @@ func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
 	w := pad.New[worker[M]]()
 	*w = worker[M]{
 		sim: s, id: int32(id), protocol: c.protocol(), homes: s.homes,
-		linked:   !s.model.links.empty(),
-		watched:  c.Digest || c.Observe != nil || s.model.Trace != nil,
-		observed: c.Observe != nil,
-		lps:      pad.Slice[process[M]](lps),
-		agenda:   newAgenda(lps),
-		share:    min(max(eventsPerRound/max(lps, 1), minVisitBudget), maxVisitBudget),
-		posts:    [2]*post[M]{s.posts[0][id], s.posts[1][id]},
+		declaresLinks: !s.model.links.empty(),
+		watched:       c.Digest || c.Observe != nil || s.model.Trace != nil,
+		observed:      c.Observe != nil,
+		lps:           pad.Slice[process[M]](lps),
+		agenda:        newAgenda(lps),
+		share:         min(max(eventsPerRound/max(lps, 1), minVisitBudget), maxVisitBudget),
+		posts:         [2]*post[M]{s.posts[0][id], s.posts[1][id]},
 	}
 	w.ctx.worker, w.ctx.maxSteps, w.pool.Layout, w.rewind.Order = w, c.MaxSteps, s.layout, &w.pool
 	for parity, posts := range s.posts {
@@ -200,7 +200,7 @@ func (w *worker[M]) findLookahead() {
 	for i := range w.lps {
 		p := &w.lps[i]
 		lookahead := p.lookahead
-		if w.linked {
+		if w.declaresLinks {
 			lookahead = math.Inf(1)
 			for j := range p.links {
 				lookahead = min(lookahead, p.links[j].least)

@@ -95,8 +95,8 @@ func (c *Context[M]) send(to LPID, at Stamp, message M) {
 	case to == p.id:
 	case p.extra != nil:
 		via = c.route(to, at)
-	case !w.linked && uint(to) < uint(len(w.homes)) && at.Time >= c.event.Time+p.lookahead:
-	case w.linked && len(p.links) == 1 && p.links[0].admits(to, c.event.Time, at):
+	case !w.declaresLinks && uint(to) < uint(len(w.homes)) && at.Time >= c.event.Time+p.lookahead:
+	case w.declaresLinks && len(p.links) == 1 && p.links[0].admits(to, c.event.Time, at):
 		via = &p.links[0]
 	default:
 		via = c.route(to, at)

@@ -25,7 +25,7 @@ func (c *Context[M]) SetLinkLookahead(to LPID, lookahead float64) {
 		c.changeLookahead(i, lookahead)
 		found = true
 	}
-	if !found || !c.worker.linked {
+	if !found || !c.worker.declaresLinks {
 		c.refuseLink(to)
 	}
 }

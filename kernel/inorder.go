@@ -10,6 +10,13 @@ import (
 // heavyEvent is the cost above which even a few events a round are worth sharing out.
 const heavyEvent = 5 * time.Microsecond
 
+// A turn is a worker's part in a round in stamp order.
+type turn[M any] struct {
+	direct  bool  // messages go straight to other workers' LPs
+	turnEnd Stamp // where an event of theirs may be the earliest
+	handed  []envelope[M]
+}
+
 // stepInOrder is a round in which one thread runs the events of all workers in stamp
 // order. The earliest event of all is always safe. Every round of the sequential mode is
 // such a round; Hybrid uses them for a model that has no parallelism to offer.

@@ -41,6 +41,20 @@ func on[I any](prototype I, receiver unsafe.Pointer) I {
 	return prototype
 }
 
+// A watcher stands in for an LP's methods when every event is recorded, so that safe events
+// take the same path in either case. Its receiver is really the LP's state.
+type watcher[M any] struct{}
+
+func (*watcher[M]) Handle(c *Context[M], message M) {
+	c.worker.watch(c.lp)
+	on(c.lp.kind.handler, c.lp.state).Handle(c, message)
+}
+
+func (*watcher[M]) Wake(c *Context[M]) {
+	c.worker.watch(c.lp)
+	on(c.lp.kind.waker, c.lp.state).Wake(c)
+}
+
 func newKind[M any](prototype LP[M], useLookback, watched bool) (*kind[M], error) {
 	k := &kind[M]{handler: prototype, latestTimer: -1}
 	if k.waker, _ = prototype.(Waker[M]); k.waker != nil {

@@ -57,7 +57,7 @@ func (c *Context[M]) route(to LPID, at Stamp) *link {
 	if uint(to) >= uint(len(w.homes)) {
 		c.Fail(fmt.Errorf("sent to LP %d, which does not exist: the model has %d", to, len(w.homes)))
 	}
-	if !w.linked {
+	if !w.declaresLinks {
 		if earliest := c.earliestSend(-1); at.Before(earliest) {
 			c.refuseLookahead(to, at, earliest)
 		}

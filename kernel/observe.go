@@ -52,20 +52,6 @@ func (w *worker[M]) observe(o Observation) {
 	w.sim.config.Observe(o)
 }
 
-// A watcher stands in for an LP's methods when every event is recorded, so that safe events
-// take the same path in either case. Its receiver is really the LP's state.
-type watcher[M any] struct{}
-
-func (*watcher[M]) Handle(c *Context[M], message M) {
-	c.worker.watch(c.lp)
-	on(c.lp.kind.handler, c.lp.state).Handle(c, message)
-}
-
-func (*watcher[M]) Wake(c *Context[M]) {
-	c.worker.watch(c.lp)
-	on(c.lp.kind.waker, c.lp.state).Wake(c)
-}
-
 // watch records a safe event that is about to run.
 func (w *worker[M]) watch(p *process[M]) {
 	if w.observed && p.kind.lb != nil {

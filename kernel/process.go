@@ -81,6 +81,13 @@ func (p *process[M]) peek() queue.Event[M] {
 	return queue.Event[M]{Time: p.Timer.Time, Step: p.Timer.Step, Flags: timerFlag}
 }
 
+func (p *process[M]) fire(at Stamp) {
+	p.Timer = gvt.Never()
+	if p.Clock.Before(at) {
+		p.Clock, p.HasLast = at, false
+	}
+}
+
 func (p *process[M]) subject() rollback.Subject[M] {
 	return rollback.Subject[M]{Track: &p.Track, Shape: p.kind.shape, State: p.state}
 }

@@ -32,13 +32,8 @@ func (w *worker[M]) runSafe(p *process[M]) (next Stamp, known bool) {
 				first = *ticksAt(&p.inbox.First().Time)
 			}
 			if bound := *ticksAt(&w.bound.Time); needs < bound || needs == bound && lb.Step < w.bound.Step {
-				if needs >= first {
-					goto second
-				}
-				if !w.passing {
-					if timer >= first {
-						goto second
-					}
+				if needs >= first || !w.passing && timer >= first {
+					goto messageFirst
 				}
 				if w.left--; !p.blind {
 					p.fire(p.Timer)
@@ -50,13 +45,11 @@ func (w *worker[M]) runSafe(p *process[M]) (next Stamp, known bool) {
 				on(p.kind.safeWaker, p.state).Wake(c)
 				continue
 			}
-			if timer < first {
-				if needs < timer || !p.looksBack {
-					w.due = lb.Time
-					return p.Timer, true
-				}
+			if timer < first && (needs < timer || !p.looksBack) {
+				w.due = lb.Time
+				return p.Timer, true
 			}
-		second:
+		messageFirst:
 			if timer <= first {
 				goto exactly
 			}
@@ -81,12 +74,14 @@ func (w *worker[M]) runSafe(p *process[M]) (next Stamp, known bool) {
 			p.inbox.Skip()
 			w.left--
 			clock := ticksAt(&p.Clock.Time)
-			if before := *clock; p.blind {
+			before := *clock
+			if p.blind {
 				*clock = max(before, time)
 				w.stats.Lookbacks += oneIfLess(uint64(time), uint64(before))
 				on(p.kind.safeHandler, p.state).Handle(c, c.event.Message)
 				continue
-			} else if before < time {
+			}
+			if before < time {
 				*clock, p.Clock.Step, p.Last, p.HasLast = time, c.event.Step, c.event.Message, true
 				on(p.kind.safeHandler, p.state).Handle(c, c.event.Message)
 				continue
@@ -170,6 +165,21 @@ func (w *worker[M]) handle(p *process[M]) {
 	}
 	w.stats.Lookbacks++
 	p.lookBack(c, c.event.Message)
+}
+
+func (w *worker[M]) withinLimit(p *process[M], at Stamp) bool {
+	if at.Before(w.limit) {
+		return true
+	}
+	w.throttled.Set(p.index, at)
+	return false
+}
+
+// lookbackTime asks the LP for the LB of the context's event.
+func (w *worker[M]) lookbackTime(p *process[M]) Stamp {
+	lb := on(p.kind.lb, p.state).LB(publicEvent(&w.ctx.event))
+	w.checkLB(lb)
+	return lb.Max(Stamp{})
 }
 
 // checkLB fails the context's event if lb cannot be its lookback time.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/queue"
 	"github.com/hindsight-pdes/hindsight/rollback"
 )
 
@@ -24,6 +25,55 @@ const (
 	revisable                   // its sends are final, but the universal procedure may run it again
 	speculative                 // it may be cancelled
 )
+
+// runCarefully is runSafe for an LP that may speculate, or that needs more care.
+func (w *worker[M]) runCarefully(p *process[M]) {
+	for {
+		w.ctx.lp = p
+		if p.doubtful || p.extra != nil {
+			w.commit(p, w.bound)
+		}
+		if !p.careful {
+			before := w.left
+			w.runSafe(p)
+			if w.tallySafe(p, before); !w.ventures || w.unspent || !p.next().Before(w.reach) {
+				return
+			}
+		}
+		if w.ventures && p.extra == nil && p.kind.plain && !w.runAhead(p) {
+			return
+		}
+		progress := w.stepCarefully(p, w.bound, w.left > 0)
+		if len(w.antis) > 0 {
+			w.cancelLocal()
+		} else if progress == blocked {
+			return
+		}
+		if progress == executed {
+			w.left--
+		}
+	}
+}
+
+// isSafe is the question of runSafe, for the context's event at an LP that needs care
+// but has nothing in doubt.
+func (w *worker[M]) isSafe(p *process[M], bound Stamp) bool {
+	at := w.ctx.Now()
+	switch {
+	case !at.Before(w.horizon):
+		return false
+	case at.Before(bound):
+		return true
+	case p.kind.lb == nil || w.ctx.event.Flags&queue.Tentative != 0:
+		return false
+	}
+	lb := w.lookbackTime(p)
+	if lb.Before(bound) {
+		return true
+	}
+	w.due = lb.Time
+	return false
+}
 
 // commit makes final what no straggler can precede any more. The history itself is
 // dropped later, by GVT.

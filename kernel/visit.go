@@ -9,6 +9,23 @@ import (
 	"github.com/hindsight-pdes/hindsight/internal/queue"
 )
 
+// A visitor is what the current visit may do, and has found.
+type visitor struct {
+	block unsafe.Pointer // the first LP of its block
+	among uint64         // the LPs of the block whose turn is still to come
+
+	budget   int
+	ventures bool // it may speculate
+	passing  bool // a timer may run before an earlier message
+	plain    bool // it may end the short way
+
+	bound   Stamp
+	left    int     // of the budget
+	granted int     // what was left when the current series began
+	due     float64 // the time that the bound must pass
+	unspent bool    // the budget ran out before the work
+}
+
 // visit takes the ready LPs of one block in order, as far as they are among the bits given.
 // It runs each until it has to wait or has used its budget, files it under what it waits
 // for, and tells its receivers what it will not send.
@@ -113,77 +130,6 @@ func (w *worker[M]) visitOne(lp int32) bool {
 	return w.left == 0
 }
 
-// runCarefully is runSafe for an LP that may speculate, or that needs more care.
-func (w *worker[M]) runCarefully(p *process[M]) {
-	for {
-		w.ctx.lp = p
-		if p.doubtful || p.extra != nil {
-			w.commit(p, w.bound)
-		}
-		if !p.careful {
-			before := w.left
-			w.runSafe(p)
-			if w.tallySafe(p, before); !w.ventures || w.unspent || !p.next().Before(w.reach) {
-				return
-			}
-		}
-		if w.ventures && p.extra == nil && p.kind.plain && !w.runAhead(p) {
-			return
-		}
-		progress := w.stepCarefully(p, w.bound, w.left > 0)
-		if len(w.antis) > 0 {
-			w.cancelLocal()
-		} else if progress == blocked {
-			return
-		}
-		if progress == executed {
-			w.left--
-		}
-	}
-}
-
-// isSafe is the question of runSafe, for the context's event at an LP that needs care
-// but has nothing in doubt.
-func (w *worker[M]) isSafe(p *process[M], bound Stamp) bool {
-	at := w.ctx.Now()
-	switch {
-	case !at.Before(w.horizon):
-		return false
-	case at.Before(bound):
-		return true
-	case p.kind.lb == nil || w.ctx.event.Flags&queue.Tentative != 0:
-		return false
-	}
-	lb := w.lookbackTime(p)
-	if lb.Before(bound) {
-		return true
-	}
-	w.due = lb.Time
-	return false
-}
-
-func (w *worker[M]) withinLimit(p *process[M], at Stamp) bool {
-	if at.Before(w.limit) {
-		return true
-	}
-	w.throttled.Set(p.index, at)
-	return false
-}
-
-// lookbackTime asks the LP for the LB of the context's event.
-func (w *worker[M]) lookbackTime(p *process[M]) Stamp {
-	lb := on(p.kind.lb, p.state).LB(publicEvent(&w.ctx.event))
-	w.checkLB(lb)
-	return lb.Max(Stamp{})
-}
-
-func (p *process[M]) fire(at Stamp) {
-	p.Timer = gvt.Never()
-	if p.Clock.Before(at) {
-		p.Clock, p.HasLast = at, false
-	}
-}
-
 // fileCarefully files an LP that has more than its next event to wait for, and returns
 // that event's stamp.
 func (w *worker[M]) fileCarefully(p *process[M]) Stamp {
@@ -228,7 +174,7 @@ func (w *worker[M]) unfinished(p *process[M], next Stamp) Stamp {
 // earliestOutput returns the earliest stamp that the LP can send for, if it
 // receives nothing more.
 func (w *worker[M]) earliestOutput(p *process[M], next Stamp) Stamp {
-	if !w.linked {
+	if !w.declaresLinks {
 		return p.promiseOn(-1, gvt.Never(), next)
 	}
 	earliest := gvt.Never()

@@ -194,7 +194,7 @@ func (w *worker[M]) enlist(p *process[M]) {
 			l.spread.hub.links = append(l.spread.hub.links, l)
 		}
 	}
-	if len(p.links) == 1 && p.links[0].to.count == 1 && w.linked && p.extra == nil && !p.kind.universal && !w.observed {
+	if len(p.links) == 1 && p.links[0].to.count == 1 && w.declaresLinks && p.extra == nil && !p.kind.universal && !w.observed {
 		if to := w.homes[p.links[0].to.first]; to.worker == w.id {
 			p.express, p.links[0].receiver = &p.links[0], unsafe.Pointer(&w.lps[to.index])
 		}

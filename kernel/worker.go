@@ -3,7 +3,6 @@ package kernel
 import (
 	"math"
 	"sync/atomic"
-	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
@@ -20,43 +19,25 @@ type worker[M any] struct {
 	protocol
 	plan
 
-	id       int32
-	lps      []process[M]
-	homes    []home
-	linked   bool // the model declares links
-	watched  bool // every event is recorded: for the digest, the trace or an observer
-	observed bool
-	pool     queue.Pool[M]
+	id            int32
+	lps           []process[M]
+	homes         []home
+	declaresLinks bool // the model does
+	watched       bool // every event is recorded: for the digest, the trace or an observer
+	observed      bool
+	pool          queue.Pool[M]
 
 	agenda
 	calendar  calendar[M]
 	listed    uint64  // events run from it in its past epochs
 	lookahead float64 // the least of any LP
 
-	ceiling ticks // every earlier time is within the limit
-
-	// What the current visit has found, and may do.
-	bound    Stamp
-	due      float64 // the time that the bound must pass
-	left     int     // of the budget
-	granted  int     // what was left when the series began
-	unspent  bool    // the budget ran out before the work
-	ventures bool    // it may speculate
-	passing  bool    // a timer may run before an earlier message
-	plain    bool    // it may end the short way
-	budget   int
-	block    unsafe.Pointer // the first LP of its block
-	among    uint64         // the LPs of the block whose turn is still to come
-
-	share int            // a visit's budget in a sweep
-	stop  *atomic.Uint32 // raised to end the round early
-	calm  atomic.Uint32  // never raised
-
-	// In a round in stamp order: messages go straight to other workers' LPs, and the turn
-	// of this one ends where one of theirs may be the earliest.
-	direct  bool
-	turnEnd Stamp
-	handed  []envelope[M]
+	visitor
+	turn[M]
+	ceiling ticks          // every earlier time is within the limit
+	share   int            // a visit's budget in a sweep
+	stop    *atomic.Uint32 // raised to end the round early
+	calm    atomic.Uint32  // never raised
 
 	out     []batch[M] // the current post's, by worker
 	posts   [2]*post[M]

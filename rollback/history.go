@@ -55,10 +55,10 @@ type Entry[M any] struct {
 	// Annotated is set if the event left output or a change of lookahead, which
 	// are filed under the entry's address.
 	Annotated bool
+	earlier   uint16 // events of the series
 	sendsAt   uint32
 	sends     uint32
 	undoBytes uint32
-	earlier   uint32 // events of the series
 }
 
 // A prelude is a message that was handled earlier in a series. No state is saved between
@@ -202,7 +202,7 @@ func (h *History[M]) End(track *Track[M], event *queue.Event[M], kind Kind, anno
 	track.Head, undoBytes = h.end(h.Log, &h.Journal, listBytes, event.Time)
 	entry := (*Entry[M])(h.start)
 	entry.Event, entry.Kind, entry.Annotated = *event, kind, annotated
-	entry.sendsAt, entry.sends, entry.undoBytes, entry.earlier = uint32(h.size), uint32(len(sends)), undoBytes, uint32(len(preludes))
+	entry.sendsAt, entry.sends, entry.undoBytes, entry.earlier = uint32(h.size), uint32(len(sends)), undoBytes, uint16(len(preludes))
 	if len(sends) == 1 {
 		*(*Send[M])(unsafe.Add(h.start, h.size)) = sends[0]
 	} else {

@@ -47,10 +47,10 @@ func sources() map[string]string {
 	parts := map[string]string{}
 	for part, names := range map[string]string{
 		queues:   "kernel",
-		saving:   "kernel/speculate.go kernel/attempt.go internal/state/journal.go internal/state/save.go internal/spill",
+		saving:   "kernel/speculate.go kernel/series.go kernel/attempt.go internal/state/journal.go internal/state/save.go internal/spill",
 		rollback: "kernel/undo.go kernel/cancel.go rollback/rewind.go",
 		spill:    "internal/spill/disk.go internal/spill/database.go internal/spill/files.go",
-		sync:     "kernel/run.go kernel/post.go kernel/promise.go kernel/pace.go kernel/gauge.go kernel/crew.go kernel/cluster.go kernel/contract.go",
+		sync:     "kernel/run.go kernel/post.go kernel/handoff.go kernel/promise.go kernel/pace.go kernel/gauge.go kernel/crew.go kernel/cluster.go kernel/contract.go",
 		output:   "kernel/output.go kernel/observe.go kernel/checkpoint.go kernel/collect.go",
 		Idle:     "internal/barrier",
 		callers: `gvt rollback statesave kernel/process.go kernel/kind.go kernel/group.go
