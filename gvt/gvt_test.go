@@ -1,6 +1,7 @@
 package gvt
 
 import (
+	"math"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -19,6 +20,7 @@ func TestMaxIsTheLater(t *testing.T) {
 			assert.Equal(t, later, earlier.Max(later))
 			assert.Equal(t, later, later.Max(earlier))
 		}
+		assert.True(t, math.IsNaN(Stamp{Time: math.NaN()}.Max(earlier).Time), "a mistake stays visible")
 	}
 }
 

@@ -41,8 +41,8 @@ func (s Stamp) After(delay float64) Stamp {
 
 // Max returns the later of s and t.
 func (s Stamp) Max(t Stamp) Stamp {
-	if s.Step < t.Step {
-		s, t = t, s
+	if s.Step < t.Step && s.Time == t.Time {
+		return t
 	}
 	// As bits, the time can be chosen without a branch. In a queue either is as likely.
 	time, other, step := math.Float64bits(s.Time), math.Float64bits(t.Time), s.Step

@@ -26,6 +26,8 @@ type calendar[M any] struct {
 
 const (
 	eventsPerDay = queue.DaySize / 2
+	// daysPerEvent is how much of a new calendar one event pays for.
+	daysPerEvent = 8
 	// restEpochs is how long a calendar that has not paid stays closed.
 	restEpochs = 8
 )
@@ -102,27 +104,28 @@ func (w *worker[M]) fitCalendar() {
 	case list.rests > 0:
 		list.rests--
 	case !list.open || rate > 1.5*list.rate || 1.5*rate < list.rate || list.Len() > 2*list.days:
-		if w.closeCalendar(); rate > 0 && rate <= math.MaxFloat64 {
-			w.openCalendar(rate)
+		w.closeCalendar()
+		list.rate, list.days = rate, w.daysNeeded()
+		if rate > 0 && rate <= math.MaxFloat64 && (shaken || list.days <= daysPerEvent*int(list.events)) {
+			list.open, w.ctx.diverted = true, true
+			list.Reset(w.latest, rate, list.days)
 		}
 	}
-	// An epoch is long enough to pay for a new start.
 	w.listed += list.ran
 	list.start, list.events, list.ran, list.passed, list.Idle = w.latest, 0, 0, 0, 0
 	if !shaken {
-		list.end = uint64(list.days + list.Len() + len(w.lps))
+		// An epoch is long enough to pay for a new start.
+		list.end = uint64(list.days/daysPerEvent + list.Len() + len(w.lps))
 	}
 }
 
-// openCalendar makes the year a few times as long as the mean wait of a message.
-func (w *worker[M]) openCalendar(rate float64) {
+// daysNeeded makes the year a few times as long as the mean wait of a message.
+func (w *worker[M]) daysNeeded() int {
 	pending := uint(64)
 	for i := range w.lps {
 		pending += uint(w.lps[i].inbox.Len())
 	}
-	list := &w.calendar
-	list.rate, list.days, list.open, w.ctx.diverted = rate, 1<<bits.Len(pending), true, true
-	list.Reset(w.latest, rate, list.days)
+	return 1 << bits.Len(pending)
 }
 
 // closeCalendar moves all its messages to their inboxes.

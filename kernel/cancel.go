@@ -8,8 +8,8 @@ import (
 	"github.com/hindsight-pdes/hindsight/rollback"
 )
 
-// sendAnti cancels a message. An anti-message takes the same way as its message,
-// so it never overtakes it.
+// sendAnti cancels a message. An anti-message never overtakes its message. A later message
+// can overtake it, which does no harm as equal ones are interchangeable.
 func (w *worker[M]) sendAnti(p *process[M], send *rollback.Send[M]) {
 	if LPID(send.To) != p.id {
 		w.stats.AntiMessages++

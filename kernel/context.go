@@ -82,7 +82,7 @@ func (c *Context[M]) SendAt(to LPID, at Stamp, message M) {
 	c.worker.deliver(receiver, event)
 }
 
-// send is SendAt for all but a final message on an express link.
+// send is SendAt for all but a message on an express link.
 func (c *Context[M]) send(to LPID, at Stamp, message M) {
 	if !c.ahead(at) {
 		c.refuseStamp(at)

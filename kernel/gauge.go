@@ -25,6 +25,7 @@ type gauge struct {
 	surplus    int64 // of safe events
 	net        uint64
 	heavyCount int
+	safeStints int // in a row that had enough
 }
 
 const (
@@ -58,7 +59,7 @@ func (g *gauge) start(next policy) {
 	g.policy, g.length = next, g.stints[next]
 	g.rounds, g.surplus, g.net, g.heavyCount = 0, max(g.surplus, 0), 0, 0
 	if next != safeOnly {
-		g.stints[next] = min(2*g.length, longestStint)
+		g.stints[next], g.safeStints = min(2*g.length, longestStint), 0
 	}
 }
 
@@ -79,7 +80,10 @@ func (g *gauge) next(total *report) (policy, int) {
 		g.start(speculate)
 	case g.rounds < g.length:
 	case g.policy == safeOnly && g.surplus >= 0:
-		g.stints = firstStints()
+		// One good stint may be no more than a source that catches up with its throttle.
+		if g.safeStints++; g.safeStints > 1 {
+			g.stints = firstStints()
+		}
 		g.start(safeOnly)
 	case g.policy == safeOnly && g.mayOrder && g.workers == 1 && g.stints[speculate] >= settledStint:
 		g.start(stampOrder) // a lone worker is never idle

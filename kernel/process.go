@@ -14,7 +14,7 @@ const (
 	antiFlag
 )
 
-// A process is the kernel's record of one LP. Only its worker touches it.
+// A process is the kernel's record of one LP. Only the thread that steps its worker touches it.
 type process[M any] struct {
 	inbox queue.Inbox[M]
 	kind  *kind[M]

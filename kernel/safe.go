@@ -110,7 +110,7 @@ func (w *worker[M]) stepSafe(p *process[M]) (ran bool) {
 		// A timer may pass the LP's own pending messages like any others, if its lookback
 		// time allows. That keeps the LP's queue short and the branches predictable.
 		c.event = queue.Event[M]{Time: p.Timer.Time, Step: p.Timer.Step, Flags: timerFlag}
-		if lb := w.lookbackTime(p); lb.Before(w.bound) && lb.Time < p.inbox.First().Time {
+		if lb := on(p.kind.lb, p.state).LB(publicEvent(&c.event)); lb.Before(w.bound) && lb.Time < p.inbox.First().Time {
 			w.left--
 			w.execute(p)
 			return true

@@ -94,9 +94,9 @@ func (w *worker[M]) rollBackBeyond(p *process[M], at Stamp) {
 func (w *worker[M]) undo(p *process[M]) { check(w.rewind.Undo(&w.history, p.subject())) }
 
 // resolve finishes a rollback whose cause is w.cause. Undone events from there on are
-// pending again, but for the step whose message was cancelled. Earlier ones were
-// undone only because they ran later, or in one series with a later one; others may have committed what they sent, so
-// they are replayed silently and at once.
+// pending again, but for the step whose message was cancelled. Earlier ones were undone
+// only because they ran later, or in one series with a later one. Others may have
+// committed what they sent, so they are replayed silently and at once.
 func (w *worker[M]) resolve(p *process[M], local bool, cancelled int) {
 	w.checkContainers(p)
 	cause, steps := w.cause.Stamp(), w.rewind.Steps

@@ -14,7 +14,7 @@ type visitor struct {
 	block unsafe.Pointer // the first LP of its block
 	among uint64         // the LPs of the block whose turn is still to come
 
-	budget   int
+	budget   int  // of events
 	ventures bool // it may speculate
 	passing  bool // a timer may run before an earlier message
 	plain    bool // it may end the short way

@@ -1,6 +1,6 @@
 // Package queue holds the kernel's pending-event structures: a sorted inbox for
-// each LP, and the indexes that find the LPs with work to do. None of them
-// depends on how the delays are distributed.
+// each LP, and the indexes that find the LPs with work to do. Neither depends on
+// how the delays are distributed. The calendar does, and so falls back on them.
 package queue
 
 import (

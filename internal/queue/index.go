@@ -113,6 +113,9 @@ func (x *Index) earliest(b uint, k uint64) (step uint32, first int32) {
 		if first < 0 || its < step {
 			step, first = its, lp
 		}
+		if step == 0 {
+			break // or a crowd that waits for one time would be walked in every round
+		}
 	}
 	return step, first
 }
