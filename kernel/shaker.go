@@ -26,7 +26,12 @@ func (s *shaker[M]) stalls() bool {
 func (s *shaker[M]) share(budget int) int { return min(budget, 1<<s.rand.IntN(8)) }
 
 // turns leaves out one LP in eight of a block.
-func (s *shaker[M]) turns() uint64 { return s.rand.Uint64() | s.rand.Uint64() | s.rand.Uint64() }
+func (s *shaker[M]) turns() (among uint64) {
+	for range 3 {
+		among |= s.rand.Uint64()
+	}
+	return among
+}
 
 // delay holds some batches back from this round's post, and returns their earliest stamp.
 func (s *shaker[M]) delay(w *worker[M]) Stamp {
