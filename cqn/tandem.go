@@ -112,33 +112,41 @@ type TandemResults struct {
 
 // Results reads the figures of a simulation of t's model.
 func (t Tandem) Results(sim *kernel.Simulation[Job]) (TandemResults, error) {
-	servers, end := sim.Group("server"), sim.Now()
-	var tallies []tandemTally
+	end := sim.Now()
+	var total tandemTally
 	var err error
 	switch {
 	case t.Eager:
-		tallies, err = kernel.Collect(sim, servers, func(s *eagerServer) tandemTally { return s.tally(end) })
+		total, err = sumTallies(sim, func(s *eagerServer) tandemTally { return s.tally(end) })
 	case t.Capacity > 0:
-		tallies, err = kernel.Collect(sim, servers, func(s *finiteServer) tandemTally { return s.tally(end) })
+		total, err = sumTallies(sim, func(s *finiteServer) tandemTally { return s.tally(end) })
 	default:
-		tallies, err = kernel.Collect(sim, servers, func(s *lazyServer) tandemTally { return s.tally(end) })
+		total, err = sumTallies(sim, func(s *lazyServer) tandemTally { return s.tally(end) })
 	}
-	var r TandemResults
-	var busy, response, visits float64
-	for _, tally := range tallies {
-		busy += tally.busy
-		response += tally.response
-		visits += float64(tally.visits)
-		r.Services += tally.services
-		r.Dropped += tally.dropped
-	}
-	if visits > 0 {
-		r.ResponseTime = response / visits
+	r := TandemResults{Services: total.services, Dropped: total.dropped}
+	if total.visits > 0 {
+		r.ResponseTime = total.response / float64(total.visits)
 	}
 	if end > 0 && err == nil {
-		r.Utilization = busy / end / float64(len(tallies))
+		r.Utilization = total.busy / end / float64(sim.Group("server").Len())
 	}
 	return r, err
+}
+
+// sumTallies adds up the servers' tallies in their order. In one process it needs no list of them.
+func sumTallies[S any](sim *kernel.Simulation[Job], read func(*S) tandemTally) (total tandemTally, err error) {
+	if sim.Config().Cluster == nil {
+		_, err = kernel.Collect(sim, sim.Group("server"), func(s *S) struct{} {
+			total.add(read(s))
+			return struct{}{}
+		})
+		return total, err
+	}
+	tallies, err := kernel.Collect(sim, sim.Group("server"), read)
+	for _, tally := range tallies {
+		total.add(tally)
+	}
+	return total, err
 }
 
 // Exact returns the long-run utilization and response time, if theory gives them:

@@ -22,6 +22,11 @@ type tandemTally struct {
 	visits, services, dropped uint64
 }
 
+func (t *tandemTally) add(o tandemTally) {
+	t.busy, t.response = t.busy+o.busy, t.response+o.response
+	t.visits, t.services, t.dropped = t.visits+o.visits, t.services+o.services, t.dropped+o.dropped
+}
+
 // seed passes the server's first jobs to admit.
 func (s *tandemServer) seed(ctx *kernel.Context[Job], admit func(*kernel.Context[Job], Job)) {
 	for i := range s.network.Jobs {

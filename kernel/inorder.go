@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"slices"
 	"time"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
@@ -10,11 +11,11 @@ import (
 // heavyEvent is the cost above which even a few events a round are worth sharing out.
 const heavyEvent = 5 * time.Microsecond
 
-// A turn is a worker's part in a round in stamp order.
-type turn[M any] struct {
-	direct  bool  // messages go straight to other workers' LPs
-	turnEnd Stamp // where an event of theirs may be the earliest
-	handed  []envelope[M]
+// An orderer is a worker's part in a round in stamp order. All workers then share one
+// ranking, in which an LP stands under its number.
+type orderer[M any] struct {
+	direct bool // messages go straight to other workers' LPs
+	handed []envelope[M]
 }
 
 // stepInOrder is a round in which one thread runs the events of all workers in stamp
@@ -28,11 +29,10 @@ func (s *Simulation[M]) stepInOrder(next *plan) {
 		s.handOver(w)
 		w.ventures, w.passing, w.plainNulls, w.plain, w.unspent, w.direct = false, false, false, false, false, true
 	}
-	start := time.Now()
-	for quota := next.quota; quota > 0; {
-		quota = s.runInOrder(quota)
+	start, first := time.Now(), s.workers[0]
+	for !s.runInOrder() {
+		continue
 	}
-	first := s.workers[0]
 	if first.sequential {
 		first.endListedRound()
 	}
@@ -43,46 +43,33 @@ func (s *Simulation[M]) stepInOrder(next *plan) {
 	}
 }
 
-// runInOrder runs up to quota events. If one of them panics, it returns how many are left to run.
-func (s *Simulation[M]) runInOrder(quota int) (left int) {
-	var w *worker[M]
+// runInOrder runs the round's events, which the first worker counts down. It returns false
+// if one of them has panicked, and the rest are still to run.
+func (s *Simulation[M]) runInOrder() (done bool) {
+	first := s.workers[0]
+	running := first
 	defer func() {
 		if recovered := recover(); recovered != nil {
-			if w.survive(recovered); w.fault == nil {
-				w.ctx.lp, left = nil, w.quota
-				s.handOver(w)
-			}
+			running.survive(recovered)
+			running.ctx.lp = nil
+			s.handOver(running)
 		}
 	}()
-	for {
-		var rival Stamp
-		w, rival = s.earliest()
-		w.turnEnd, w.quota = w.limit.Min(Stamp{Time: rival.Time, Step: rival.Step + 1}), quota
-		if w.fault != nil {
-			return 0
+	for !s.faulted() {
+		if !s.runPlainly(first, &running) {
+			break
 		}
-		if w.takeTurn() || len(w.touched) > 0 {
-			s.handOver(w)
-		}
-		if w.quota == quota || w.quota == 0 {
-			return 0
-		}
-		quota = w.quota
+		// The earliest event needs care.
+		at, id := first.first()
+		running.floor = running.floor.Max(at.After(0))
+		running.visitOne(s.homes[id].index)
+		s.handOver(running)
 	}
+	return true
 }
 
-// earliest returns the worker with the earliest event, and the earliest of the others'.
-func (s *Simulation[M]) earliest() (first *worker[M], rival Stamp) {
-	first, rival = s.workers[0], gvt.Never()
-	least, _ := first.first()
-	for _, w := range s.workers[1:] {
-		if at, _ := w.first(); at.Before(least) {
-			first, least, rival = w, at, least
-		} else {
-			rival = rival.Min(at)
-		}
-	}
-	return first, rival
+func (s *Simulation[M]) faulted() bool {
+	return slices.ContainsFunc(s.workers, func(w *worker[M]) bool { return w.fault != nil })
 }
 
 // handOver delivers a worker's messages at once, and whatever they cause in turn.
@@ -102,36 +89,26 @@ func (w *worker[M]) takeHanded() {
 	w.cancelLocal()
 }
 
-// handDirectly gives another worker's LP a message, and ends this worker's turn there.
-func (w *worker[M]) handDirectly(to home, event queue.Event[M]) {
-	other := w.sim.workers[to.worker]
-	other.deliver(&other.lps[to.index], event)
-	w.turnEnd = w.turnEnd.Min(event.Stamp())
-}
-
-// takeTurn executes the worker's events for as long as they are the earliest of all. It
-// reports whether the last needed care, and so may have left something to hand over.
-func (w *worker[M]) takeTurn() (careful bool) {
+// runPlainly runs events until the round is over, or the earliest needs care, which it
+// reports. It leaves that event's worker in running.
+func (s *Simulation[M]) runPlainly(first *worker[M], running **worker[M]) (careful bool) {
 	for {
-		if w.calendar.open {
-			w.runCalendar()
+		if first.calendar.open {
+			first.runCalendar()
 		}
-		at, i := w.first()
-		if w.quota == 0 || w.interrupted() || !at.Before(w.turnEnd) {
+		at, id := first.first()
+		if first.quota == 0 || first.interrupted() || !at.Before(first.limit) {
 			return false
 		}
-		w.quota--
-		p := &w.lps[i]
-		if w.ctx.lp = p; p.careful || p.extra != nil {
-			w.floor = w.floor.Max(at.After(0))
-			w.visitOne(i)
+		first.quota--
+		home := s.homes[id]
+		w := s.workers[home.worker]
+		c, p := &w.ctx, &w.lps[home.index]
+		if *running, c.lp = w, p; p.careful || p.extra != nil {
 			return true
 		}
 		w.tally.events++
-		if at.Time > w.latest {
-			w.latest = at.Time
-		}
-		c := &w.ctx
+		*ticksAt(&w.latest) = max(*ticksAt(&w.latest), ticksOf(at.Time))
 		if at.Time == p.Timer.Time && at.Step == p.Timer.Step {
 			c.event = queue.Event[M]{Time: at.Time, Step: at.Step, Flags: timerFlag}
 			p.fire(at)
@@ -143,17 +120,34 @@ func (w *worker[M]) takeTurn() (careful bool) {
 		} else {
 			w.execute(p)
 		}
-		w.ranking.Set(p.index, p.next())
+		w.ranking.Set(id, p.next())
 	}
 }
 
 // switchOrder changes between the ranking and the indexes, of which only the one in
 // use is kept up.
 func (w *worker[M]) switchOrder() {
-	if w.ranks = w.ranked || w.inOrder; w.ranks && !w.ranking.Built() {
+	switch w.ranks = w.ranked || w.inOrder; {
+	case w.inOrder:
+		if s := w.sim; !s.ranking.Built() {
+			s.ranking = queue.NewRanking(len(s.homes))
+		}
+		w.ranking = w.sim.ranking
+	case w.ranked:
 		w.ranking = queue.NewRanking(len(w.lps))
 	}
 	for i := range w.lps {
 		w.touch(int32(i))
 	}
+}
+
+// ownEarliest returns the worker's earliest event and its LP, which the shared ranking cannot tell.
+func (w *worker[M]) ownEarliest() (at Stamp, lp int32) {
+	at = gvt.Never()
+	for i := range w.lps {
+		if next := w.pending(&w.lps[i]); next.Before(at) {
+			at, lp = next, int32(i)
+		}
+	}
+	return at, lp
 }

@@ -66,7 +66,8 @@ func (w *worker[M]) dispatch(to LPID, event queue.Event[M]) {
 	home := w.homes[to]
 	if home.worker != w.id {
 		if w.direct {
-			w.handDirectly(home, event)
+			other := w.sim.workers[home.worker]
+			other.deliver(&other.lps[home.index], event)
 			return
 		}
 		out := &w.out[home.worker]
@@ -83,7 +84,7 @@ func (w *worker[M]) dispatch(to LPID, event queue.Event[M]) {
 func (w *worker[M]) deliver(p *process[M], event queue.Event[M]) {
 	switch first := p.inbox.Push(&w.pool, event); {
 	case first && w.inOrder:
-		w.ranking.Lower(p.index, event.Stamp())
+		w.ranking.Lower(int32(p.id), event.Stamp())
 	case first && event.Time <= p.Timer.Time:
 		w.touch(p.index)
 	}
@@ -146,14 +147,20 @@ func (w *worker[M]) summarize() {
 func (w *worker[M]) closePost() {
 	r := report{Report: gvt.Idle(), latest: w.latest, failure: gvt.Never(), stop: w.interrupted(), faulted: w.fault != nil}
 	var first int32
-	if w.inOrder {
-		r.Pending, first = w.first()
-	} else {
+	switch {
+	case !w.inOrder:
 		r.Pending, first = w.nexts.Min()
+	case w.observed:
+		r.Pending, first = w.ownEarliest()
+	case w == w.sim.workers[len(w.sim.workers)-1]:
+		r.Pending, _ = w.first() // the ranking is up to date once the last has had its step
 	}
-	if r.Lookahead = w.lookahead; w.outputs != nil && !w.inOrder {
+	switch r.Lookahead = w.lookahead; {
+	case w.inOrder:
+		r.Output = r.Pending // it may be another worker's, with less lookahead
+	case w.outputs != nil:
 		r.Output, _ = w.outputs.Min()
-	} else {
+	default:
 		r.Output = r.Pending.After(w.lookahead)
 	}
 	if w.shaker != nil && w.phase == working {

@@ -61,10 +61,21 @@ func (r *Rand) expEdge(u uint64, mean float64) float64 {
 				continue
 			}
 			low, high := expTable.floor[i], expTable.floor[i+1]
-			if low+float64(r.Float64()*(high-low)) >= portableExp(-x) {
+			if aboveCurve(x, low+float64(r.Float64()*(high-low)), low, expTable.layers[i].scale*0x1p53) {
 				continue
 			}
 		}
 		return float64((skipped + x) * mean)
 	}
+}
+
+// aboveCurve reports whether y >= e^-x, for a point in the layer whose lower edge meets the curve
+// at that width. Most points are far enough from the curve for two cheap bounds to tell.
+func aboveCurve(x, y, low, width float64) bool {
+	const margin = 1e-9 // far more than any rounding
+	d := width - x
+	if y < low*(1+d+d*d/2-margin) {
+		return false
+	}
+	return y > low*(1+d+d*d/2+d*d*d/3+margin) || y >= portableExp(-x)
 }

@@ -147,6 +147,19 @@ func TestRandIntNAndBernoulli(t *testing.T) {
 	}
 }
 
+func TestTheCheapBoundsAgreeWithTheCurve(t *testing.T) {
+	r := NewRand(1, 1)
+	for i := 1; i < expLayers; i++ {
+		layer := expTable.layers[i]
+		width, inner := layer.scale*0x1p53, layer.scale*float64(layer.inner)
+		for range 200 {
+			x := r.Uniform(inner, width)
+			y := portableExp(-x) * (1 + math.Ldexp(r.Uniform(-1, 1), -r.IntN(50)))
+			require.Equal(t, y >= portableExp(-x), aboveCurve(x, y, expTable.floor[i], width))
+		}
+	}
+}
+
 func TestRandExpZiggurat(t *testing.T) {
 	area := (expTail + 1) * math.Exp(-expTail)
 	for i := 1; i < expLayers; i++ {

@@ -26,6 +26,7 @@ type Simulation[M any] struct {
 	workers []*worker[M]  // of this process
 	posts   [2][]*post[M] // of every worker; those of other processes are copies
 	spill   spill.Options
+	ranking queue.Ranking // of all LPs, for rounds in stamp order
 
 	_    pad.Line
 	stop atomic.Uint32 // 1 once the context has ended

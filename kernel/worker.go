@@ -33,7 +33,7 @@ type worker[M any] struct {
 	lookahead float64 // the least of any LP
 
 	visitor
-	turn[M]
+	orderer[M]
 	ceiling ticks          // every earlier time is within the limit
 	share   int            // a visit's budget in a sweep
 	stop    *atomic.Uint32 // raised to end the round early
@@ -232,7 +232,11 @@ func (w *worker[M]) rankTouched() {
 				rank = w.lookbackTime(p)
 			}
 		}
-		w.ranking.Set(p.index, rank)
+		if w.inOrder {
+			w.ranking.Set(int32(p.id), rank)
+		} else {
+			w.ranking.Set(p.index, rank)
+		}
 	}
 }
 
