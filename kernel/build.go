@@ -72,7 +72,7 @@ func (s *Simulation[M]) construct() (err error) {
 // place gives every LP its home, and returns how many each worker has.
 func (s *Simulation[M]) place(workers int) ([]int32, error) {
 	m := &s.model
-	s.homes = make([]home, m.size)
+	s.homes = pad.Slice[home](m.size)
 	sizes := make([]int32, workers)
 	// Groups too small to cut are pooled and cut as one.
 	small := func(g *groupSpec[M]) bool { return g.Len() < workers }
@@ -119,7 +119,7 @@ func (s *Simulation[M]) newWorker(id, lps int) *worker[M] {
 	}
 	w.ctx.worker, w.ctx.maxSteps, w.pool.Layout, w.rewind.Order = w, c.MaxSteps, s.layout, &w.pool
 	for parity, posts := range s.posts {
-		w.buffers[parity] = pad.Slice[buffers](len(posts))
+		w.inBuffers[parity], w.outBuffers[parity] = pad.Slice[buffers](len(posts)), pad.Slice[buffers](len(posts))
 		for _, from := range posts {
 			w.in[parity] = append(w.in[parity], &from.batches[id])
 		}

@@ -32,10 +32,10 @@ func (b buffers) hint(fetch func(start, size uintptr)) {
 func (w *worker[M]) reclaimPost() {
 	next := w.posts[(w.round+1)%2]
 	prefetch.ToWrite(uintptr(unsafe.Pointer(&next.report)), unsafe.Sizeof(next.report))
-	for i := range next.batches {
-		if out := &next.batches[i]; cap(out.messages)+cap(out.notes) > 0 && i != int(w.id) {
-			prefetch.ToWrite(uintptr(unsafe.Pointer(out)), unsafe.Sizeof(*out))
-			out.buffers().hint(prefetch.ToWrite)
+	for to, buffers := range w.outBuffers[(w.round+1)%2] {
+		if buffers.messages|buffers.notes != 0 && to != int(w.id) {
+			prefetch.ToWrite(uintptr(unsafe.Pointer(&next.batches[to])), 1)
+			buffers.hint(prefetch.ToWrite)
 		}
 	}
 }
@@ -44,8 +44,8 @@ func (w *worker[M]) reclaimPost() {
 func (w *worker[M]) expectPosts() {
 	for from, in := range w.in[w.round%2] {
 		if from != int(w.id) {
-			prefetch.ToRead(uintptr(unsafe.Pointer(in)), unsafe.Sizeof(*in))
-			w.buffers[w.round%2][from].hint(prefetch.ToRead)
+			prefetch.ToRead(uintptr(unsafe.Pointer(in)), 1)
+			w.inBuffers[w.round%2][from].hint(prefetch.ToRead)
 		}
 	}
 }

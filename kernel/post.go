@@ -2,9 +2,9 @@ package kernel
 
 import (
 	"math/bits"
-	"slices"
 
 	"github.com/hindsight-pdes/hindsight/gvt"
+	"github.com/hindsight-pdes/hindsight/internal/pad"
 	"github.com/hindsight-pdes/hindsight/internal/queue"
 )
 
@@ -20,6 +20,7 @@ type post[M any] struct {
 type batch[M any] struct {
 	messages []envelope[M]
 	notes    []note
+	_        [2]uint64 // fills the cache line, as each batch has another reader
 }
 
 type envelope[M any] struct {
@@ -72,7 +73,7 @@ func (w *worker[M]) dispatch(to LPID, event queue.Event[M]) {
 		}
 		out := &w.out[home.worker]
 		if len(out.messages) == cap(out.messages) {
-			out.grow()
+			out.messages = doubled(out.messages)
 		}
 		out.messages = append(out.messages, envelope[M]{event, home.index})
 		return
@@ -109,7 +110,7 @@ func (w *worker[M]) receive() {
 		return
 	}
 	for from, in := range w.in[(w.round+1)%2] {
-		w.buffers[(w.round+1)%2][from] = in.buffers()
+		w.inBuffers[(w.round+1)%2][from] = in.buffers()
 		w.take(in.messages)
 		for i := 0; i < len(in.notes) && w.phase == working; i++ {
 			w.read(&in.notes[i])
@@ -169,7 +170,7 @@ func (w *worker[M]) closePost() {
 	for i := range w.out {
 		if out := &w.out[i]; len(out.messages)+len(out.notes) > 0 {
 			r.Posted = r.Posted.Min(out.earliest())
-			w.tally.busy = true
+			w.tally.busy, w.outBuffers[w.round%2][i] = true, out.buffers()
 		}
 	}
 	if w.failure != nil {
@@ -186,9 +187,17 @@ func (w *worker[M]) closePost() {
 	}
 }
 
-// grow doubles the batch. Append's smaller steps would leave four times the garbage.
-func (b *batch[M]) grow() {
-	b.messages = slices.Grow(b.messages, max(2*len(b.messages), 8)-len(b.messages))
+// doubled returns a list with room for more. Append's smaller steps would leave four times
+// the garbage, and its short lists would share cache lines with those for other readers.
+func doubled[T any](list []T) []T {
+	return append(pad.Slice[T](max(2*len(list), 4))[:0], list...)
+}
+
+func (b *batch[M]) addNote(n note) {
+	if len(b.notes) == cap(b.notes) {
+		b.notes = doubled(b.notes)
+	}
+	b.notes = append(b.notes, n)
 }
 
 func (b *batch[M]) earliest() Stamp {

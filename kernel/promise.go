@@ -195,7 +195,7 @@ func (w *worker[M]) spread(l *link, raised bool, null uint64) (wanted bool) {
 
 func (w *worker[M]) notify(to outlet, promise Stamp) {
 	if to.worker != w.id {
-		w.out[to.worker].notes = append(w.out[to.worker].notes, note{promise, to.index, to.slot, toLP})
+		w.out[to.worker].addNote(note{promise, to.index, to.slot, toLP})
 		return
 	}
 	p := &w.lps[to.index]
@@ -220,7 +220,7 @@ func (w *worker[M]) ask(p *process[M]) {
 		w.stats.NullRequests++
 		w.tally.busy = true
 		sender := w.homes[from.sender]
-		w.out[sender.worker].notes = append(w.out[sender.worker].notes, note{index: sender.index, slot: int32(p.id), kind: request})
+		w.out[sender.worker].addNote(note{index: sender.index, slot: int32(p.id), kind: request})
 	}
 }
 
@@ -273,7 +273,7 @@ func (w *worker[M]) flushHubs() {
 		}
 		hub.sent = least
 		for _, to := range hub.outlets {
-			w.out[to.worker].notes = append(w.out[to.worker].notes, note{least, to.index, to.slot, toHub})
+			w.out[to.worker].addNote(note{least, to.index, to.slot, toHub})
 			if w.nulls {
 				w.stats.NullMessages++
 			}

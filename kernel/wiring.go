@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"unsafe"
+
+	"github.com/hindsight-pdes/hindsight/internal/pad"
 )
 
 // maxPairs limits the protocols that keep a promise for each pair of linked LPs.
@@ -19,6 +21,12 @@ type wiring[M any] struct {
 	inputs []int32 // how many each LP has so far
 	hubs   map[Group]*hubPlan
 	order  []*hubPlan
+	arenas []hubArenas // by worker
+}
+
+type hubArenas struct {
+	senders   pad.Arena[hubSender]
+	receivers pad.Arena[hubReceiver]
 }
 
 // A hubPlan gathers the links into one group.
@@ -47,7 +55,7 @@ func (s *Simulation[M]) wireLinks() error {
 		return err
 	}
 	s.reserveLinks(specs)
-	wires := wiring[M]{sim: s, inputs: make([]int32, m.size), hubs: map[Group]*hubPlan{}}
+	wires := wiring[M]{sim: s, inputs: make([]int32, m.size), hubs: map[Group]*hubPlan{}, arenas: make([]hubArenas, len(s.posts[0]))}
 	for spec := range specs.all {
 		wires.connect(&spec, lookaheads, protocol)
 	}
@@ -64,6 +72,7 @@ func (s *Simulation[M]) wireLinks() error {
 				w.inputs[i] = wires.inputs[p.id]
 			}
 		}
+		w.staleHubs = pad.Slice[*hubSender](len(w.hubSenders))[:0]
 		w.findLookahead()
 	}
 	return nil
@@ -85,7 +94,7 @@ func (s *Simulation[M]) reserveLinks(specs linkRuns) {
 		for i := range w.lps {
 			total += int(counts[w.lps[i].id])
 		}
-		links := make([]link, total)
+		links := pad.Slice[link](total)
 		for i := range w.lps {
 			n := counts[w.lps[i].id]
 			w.lps[i].links, links = links[:0:n], links[n:]
@@ -145,7 +154,7 @@ func (x *wiring[M]) join(worker int32, to Group, local bool) *spread {
 	}
 	if _, known := hub.senders[worker]; !known {
 		if hub.senders[worker] = nil; local {
-			hub.senders[worker] = &hubSender{}
+			hub.senders[worker] = &x.arenas[worker].senders.Take(1)[0]
 		}
 	}
 	return &spread{hub: hub.senders[worker]}
@@ -164,7 +173,8 @@ func (x *wiring[M]) connectHubs() {
 				numbered[member.worker] = receivers[member.worker]
 				outlets = append(outlets, outlet{worker: member.worker, index: receivers[member.worker]})
 				if receivers[member.worker]++; w != nil {
-					w.hubReceivers = append(w.hubReceivers, &hubReceiver{senders: len(hub.senders)})
+					receiver := &x.arenas[member.worker].receivers.Take(1)[0]
+					receiver.senders, w.hubReceivers = len(hub.senders), append(w.hubReceivers, receiver)
 				}
 			}
 			if w != nil {

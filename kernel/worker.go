@@ -39,10 +39,11 @@ type worker[M any] struct {
 	stop    *atomic.Uint32 // raised to end the round early
 	calm    atomic.Uint32  // never raised
 
-	out     []batch[M] // the current post's, by worker
-	posts   [2]*post[M]
-	in      [2][]*batch[M] // what each worker posts for this one
-	buffers [2][]buffers   // where each of those last had its lists
+	out   []batch[M] // the current post's, by worker
+	posts [2]*post[M]
+	in    [2][]*batch[M] // what each worker posts for this one
+	// Where the batches in and out last had their lists.
+	inBuffers, outBuffers [2][]buffers
 	gossiper
 
 	history   rollback.History[M]

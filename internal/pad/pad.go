@@ -21,3 +21,20 @@ func New[T any]() *T {
 		_     Line
 	}).value
 }
+
+// An Arena hands out zero values that share cache lines only with one another.
+type Arena[T any] struct {
+	free []T
+	made int
+}
+
+// Take returns n more.
+func (a *Arena[T]) Take(n int) []T {
+	if len(a.free) < n {
+		// An eighth of all so far wastes little, and soon outweighs the margins.
+		a.free = Slice[T](max(4*n, a.made/8))
+	}
+	values := a.free[:n:n]
+	a.free, a.made = a.free[n:], a.made+n
+	return values
+}

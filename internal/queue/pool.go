@@ -8,6 +8,7 @@ import (
 	"unsafe"
 
 	"github.com/hindsight-pdes/hindsight/internal/layout"
+	"github.com/hindsight-pdes/hindsight/internal/pad"
 )
 
 const (
@@ -22,6 +23,7 @@ type Pool[M any] struct {
 	Layout *layout.Layout
 	// Keep is the size of buffer that an LP may hold on to however little it uses it.
 	Keep   uint32
+	fresh  pad.Arena[Event[M]]
 	spare  [classes][][]Event[M]
 	recent int      // slots used of the buffer last given up: a guess at the next burst
 	probe  Event[M] // the event being looked for; a field, so that it does not escape
@@ -34,7 +36,7 @@ func (p *Pool[M]) get(size int) []Event[M] {
 	n := len(p.spare[c]) - 1
 	if n < 0 {
 		p.recent = smallest // a guess is not worth a second large allocation
-		return make([]Event[M], 0, smallest<<c)
+		return p.fresh.Take(smallest << c)[:0]
 	}
 	buffer := p.spare[c][n]
 	p.spare[c] = p.spare[c][:n]
