@@ -13,7 +13,9 @@ const (
 	// MaxLen is the most elements that a Buffer holds.
 	MaxLen = 1 << 30
 
-	firstCap = 4
+	// A first buffer has room for twice firstCap elements if that is within smallBytes. Each size
+	// that it outgrows stays behind as garbage among the buffers of other LPs.
+	firstCap, smallBytes = 4, 256
 )
 
 // A Buffer is the ring of pointer-free elements inside every statesave container.
@@ -64,7 +66,11 @@ func (b *Buffer) Reserve(n int, elem reflect.Type) {
 			panic("statesave: " + err.Error())
 		}
 	}
-	b.reallocate(max(firstCap, uint32(1)<<bits.Len32(uint32(n-1))), elem.Size())
+	least := uint32(firstCap)
+	if 2*firstCap*elem.Size() <= smallBytes {
+		least *= 2
+	}
+	b.reallocate(max(least, uint32(1)<<bits.Len32(uint32(n-1))), elem.Size())
 }
 
 func (b *Buffer) reallocate(capacity uint32, size uintptr) {
