@@ -58,8 +58,9 @@ func (s *lazyServer) Init(ctx *kernel.Context[Job]) { s.seed(ctx, s.Handle) }
 func (s *lazyServer) Handle(ctx *kernel.Context[Job], job Job) {
 	if s.queue.Add(ctx, job) == 0 {
 		s.leaving = job
-		s.duration = s.service(&s.leaving)
-		ctx.SetTimerAt(s.free.Max(ctx.Now()).After(s.duration))
+		duration := s.service(&s.leaving)
+		s.duration = duration
+		ctx.SetTimerAt(s.free.Max(ctx.Now()).After(duration))
 	}
 }
 
@@ -69,8 +70,9 @@ func (s *lazyServer) LB(e kernel.Event[Job]) kernel.Stamp { return s.queue.LB(e)
 // displaces draws the same again.
 func (s *lazyServer) serve(ctx *kernel.Context[Job], front lookback.Arrival[Job]) {
 	s.leaving = front.Message
-	s.duration = s.service(&s.leaving)
-	ctx.SetTimerAt(s.free.Max(front.Stamp).After(s.duration))
+	duration := s.service(&s.leaving)
+	s.duration = duration
+	ctx.SetTimerAt(s.free.Max(front.Stamp).After(duration))
 }
 
 func (s *lazyServer) Wake(ctx *kernel.Context[Job]) {

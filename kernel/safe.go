@@ -21,9 +21,10 @@ func (w *worker[M]) runSafe(p *process[M]) (next Stamp, known bool) {
 		if w.left == 0 {
 			goto exactly
 		}
-		if *ticksAt(&p.Timer.Time) < w.ceiling {
+		if at := *ticksAt(&p.Timer.Time); at < w.ceiling {
 			lb := p.Timer
-			c.event = queue.Event[M]{Time: lb.Time, Step: lb.Step, Flags: timerFlag}
+			var none M
+			c.event.Message, *ticksAt(&c.event.Time), c.event.Step, c.event.Flags = none, at, lb.Step, timerFlag
 			if p.looksBack {
 				lb = on(p.kind.lb, p.state).LB(Event[M]{Stamp: lb, Timer: true})
 			}
