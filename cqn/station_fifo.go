@@ -27,38 +27,38 @@ func (s *fifo) Init(ctx *kernel.Context[Customer]) {
 }
 
 func (s *fifo) Handle(ctx *kernel.Context[Customer], job Customer) {
-	if s.queue.Add(ctx, job) == 0 {
-		s.serve(ctx, ctx.Now(), job)
+	if s.queue.Add(ctx, job) > 0 {
+		return
 	}
+	l := &s.lanes[job.class]
+	if l.service != nil {
+		s.serve(ctx, ctx.Now(), job)
+		return
+	}
+	// The commonest case of serve, which is too long to inline. The shortest service is 0.
+	s.rand = job.rand
+	duration := s.rand.Exp(l.mean)
+	s.duration = duration
+	ctx.SetTimerAt(s.free.Max(ctx.Now()).After(duration))
 }
 
-// LB is the queue's own, spelled out: to pass on an event of this size copies it, and that stalls the processor.
+// LB is the queue's own, for an event made here: to pass on an event of this size copies it, and that stalls the processor.
 func (s *fifo) LB(e kernel.Event[Customer]) kernel.Stamp {
 	if e.Timer {
-		return s.queue.Front().Stamp
+		return s.queue.LB(kernel.Event[Customer]{Timer: true})
 	}
 	return kernel.Stamp{}
 }
 
 // serve starts the front job. It draws from a copy, so a job that a straggler displaces draws the same again.
 func (s *fifo) serve(ctx *kernel.Context[Customer], arrival kernel.Stamp, job Customer) {
-	l, start := &s.lanes[job.class], s.free.Max(arrival)
-	if s.rand = job.rand; l.service == nil {
-		// The shortest service is 0, and the timer waits for no more than the draw.
-		duration := s.rand.Exp(l.mean)
-		s.duration = duration
-		ctx.SetTimerAt(start.After(duration))
-		return
-	}
-	s.duration = l.service.draw(&s.rand)
-	ctx.SetTimerAt(start.After(s.duration - s.least))
+	s.rand = job.rand
+	duration := s.lanes[job.class].duration(&s.rand)
+	s.duration = duration
+	ctx.SetTimerAt(s.free.Max(arrival).After(duration - s.least))
 }
 
-func (s *fifo) serveNext(ctx *kernel.Context[Customer]) {
-	if s.queue.Len() == 0 {
-		s.duration, s.rand = 0, kernel.Rand{}
-		return
-	}
+func (s *fifo) serveFront(ctx *kernel.Context[Customer]) {
 	front := s.queue.Front()
 	s.serve(ctx, front.Stamp, front.Message)
 }
@@ -79,14 +79,18 @@ func (s *fifo) Wake(ctx *kernel.Context[Customer]) {
 	if to != exit {
 		ctx.SendAt(to, end, Customer{s.rand, class})
 	}
-	s.serveNext(ctx)
+	if s.duration, s.rand = 0, (kernel.Rand{}); s.queue.Len() > 0 {
+		s.serveFront(ctx)
+	}
 }
 
 func (s *fifo) Retract(ctx *kernel.Context[Customer], job Customer) bool {
 	place := s.queue.Remove(ctx, job)
 	if place == 0 {
 		ctx.CancelTimer()
-		s.serveNext(ctx)
+		if s.duration, s.rand = 0, (kernel.Rand{}); s.queue.Len() > 0 {
+			s.serveFront(ctx)
+		}
 	}
 	return place >= 0
 }
