@@ -29,10 +29,11 @@ type Queue[M any] struct {
 
 // Len returns the number of messages.
 func (q *Queue[M]) Len() int {
+	front := 0
 	if q.occupied {
-		return 1 + q.waiting.Len()
+		front = 1
 	}
-	return 0
+	return front + q.waiting.Len()
 }
 
 // Front returns the earliest arrival. It panics if the queue is empty.
