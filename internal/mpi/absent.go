@@ -7,6 +7,9 @@ import (
 	"fmt"
 )
 
+// Built reports whether this build has MPI.
+const Built = false
+
 var errAbsent = errors.New("this build has no MPI support")
 
 // World is never made in this build. It exists so that callers need no build tag.

@@ -15,6 +15,9 @@ import (
 	"sync"
 )
 
+// Built reports whether this build has MPI.
+const Built = true
+
 var errClosed = errors.New("mpi: the world is closed")
 
 // World is this process's place among the ranks of a job. Any goroutine may use it.
