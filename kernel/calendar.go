@@ -61,9 +61,9 @@ func (w *worker[M]) runCalendar() {
 			return
 		}
 		letter := list.Pop()
-		p, time, stops := &w.lps[letter.LP], *ticksAt(&letter.Event.Time), w.stop.Load()
+		p, time := &w.lps[letter.LP], *ticksAt(&letter.Event.Time)
 		tied := ticksOf(rival.Time) <= time || ticks(list.Floor()) == floor
-		if tied || time >= w.ceiling || w.quota == 0 || stops != 0 || p.careful || p.extra != nil {
+		if tied || time >= w.ceiling || w.quota == 0 || w.interrupted() || p.careful || p.extra != nil {
 			w.passOn(letter.LP, letter.Event)
 			continue
 		}

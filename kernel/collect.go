@@ -20,8 +20,9 @@ func (s *Simulation[M]) Group(name string) Group {
 }
 
 // Collect reads a pointer-free value from each LP of a group, between runs, and
-// returns them in the group's order, which is also the order of the calls. Adding them up in that order gives the same bits
-// in every mode. S is the LPs' type. In a cluster every rank gets all the values.
+// returns them in the group's order, which is also the order of the calls. Adding them up
+// in that order gives the same bits in every mode. S is the LPs' type. In a cluster every
+// rank gets all the values.
 func Collect[M, S, T any](s *Simulation[M], lps Group, read func(lp *S) T) ([]T, error) {
 	if s.err != nil {
 		return nil, s.err

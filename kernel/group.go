@@ -48,12 +48,6 @@ func (g Group) Index(id LPID) int {
 	return -1
 }
 
-// has is Index(id) >= 0 for a group that is not empty.
-func (g Group) has(id LPID) bool {
-	offset, stride := uint32(id-g.first), uint32(g.stride)
-	return offset%stride == 0 && offset/stride < uint32(g.count)
-}
-
 // Slice returns the LPs from, from+step, ... before to. It panics unless
 // 0 <= from <= to <= Len and step > 0.
 func (g Group) Slice(from, to, step int) Group {

@@ -25,7 +25,7 @@ type link struct {
 
 // admits reports whether a message surely may take the link, and keeps its declared promises.
 func (l *link) admits(to LPID, now float64, at Stamp) bool {
-	return at.Time >= now+l.least && l.last.Time < at.Time && (l.to.first == to || l.to.has(to))
+	return at.Time >= now+l.least && l.last.Time < at.Time && (l.to.first == to || l.to.Index(to) >= 0)
 }
 
 // linksTo yields the indexes of the links that lead to an LP.

@@ -176,16 +176,11 @@ func (w *worker[M]) withinLimit(p *process[M], at Stamp) bool {
 	return false
 }
 
-// lookbackTime asks the LP for the LB of the context's event.
+// lookbackTime asks the LP for the LB of the context's event, and fails that if it is out of range.
 func (w *worker[M]) lookbackTime(p *process[M]) Stamp {
 	lb := on(p.kind.lb, p.state).LB(publicEvent(&w.ctx.event))
-	w.checkLB(lb)
-	return lb.Max(Stamp{})
-}
-
-// checkLB fails the context's event if lb cannot be its lookback time.
-func (w *worker[M]) checkLB(lb Stamp) {
 	if math.IsNaN(lb.Time) || w.ctx.Now().Before(lb) {
 		w.ctx.Fail(fmt.Errorf("has a broken LB function: it returned %v, which is not at or before the event's own stamp", lb))
 	}
+	return lb.Max(Stamp{})
 }

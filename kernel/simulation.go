@@ -81,7 +81,8 @@ func New[M any](model *Model[M], config Config) (*Simulation[M], error) {
 // If ctx ends first, Run finishes at an earlier horizon, just past the latest event
 // that cannot be undone, and returns Interrupted and no error. That is usually
 // prompt, but takes as long as it takes the rest of the model to catch up with an LP
-// that has run far ahead. After an error, which is a [*ModelError] if the model is the cause, the simulation cannot go on.
+// that has run far ahead. After an error, which is a [*ModelError] if the model is the
+// cause, the simulation cannot go on.
 func (s *Simulation[M]) Run(ctx context.Context, until float64) (StopReason, error) {
 	if s.err != nil {
 		return "", s.err

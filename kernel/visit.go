@@ -34,7 +34,7 @@ func (w *worker[M]) visit(first int32, among uint64) {
 	w.block, w.among = unsafe.Pointer(&w.lps[first]), among
 	for {
 		ready := *w.readyBits & w.among
-		if ready == 0 || w.stop.Load() != 0 {
+		if ready == 0 || w.interrupted() {
 			return
 		}
 		w.among &= ready ^ -ready

@@ -1,11 +1,9 @@
 package queue
 
-import (
-	"math"
-)
+import "math"
 
 // A Calendar holds messages for many LPs, and gives them back in the order of their times. It
-// follows Brown, "Calendar Queues", but a day's messages are sorted only when that day comes.
+// is a calendar queue in which a day's messages are sorted only when that day comes.
 //
 // It does only what it can do fast. It declines a message for today or beyond its year, gives up
 // the surplus of a crowded day, and cannot order times that are nearly equal. All those belong
